@@ -1,0 +1,1 @@
+"""Least-cost routing and pipe sizing of district heating networks with pandapipes."""

@@ -1,0 +1,1 @@
+"""Trench quantities and annuities: arrays in, arrays out. Internal."""

@@ -1,0 +1,1 @@
+"""The code that knows the tables of pandapipes. Internal."""

@@ -1,0 +1,1 @@
+"""Least-cost choice of sizes on trees and meshes, for any fluid. Internal."""

@@ -1,0 +1,1 @@
+"""Heat loss, friction, fittings and demand: arrays in, arrays out. Internal."""

@@ -1,0 +1,1 @@
+"""Which streets get a trench: graphs in, graphs out. Internal."""
