@@ -1,4 +1,4 @@
-"""Settings for reading GIS layers and routing the network."""
+"""Settings for reading the GIS layers."""
 
 from typing import Literal
 
@@ -44,12 +44,3 @@ class Roads(Section):
     """Class of the service lines."""
     mapping: dict[str, str] = {}  # noqa: RUF012 - pydantic copies defaults
     """Your own values and the class that each stands for."""
-
-
-class Routing(Section):
-    """Where the trenches go."""
-
-    connect: Literal["all", "profitable"] = "all"
-    """Connect every building within reach, or those that pay at the heat sales price."""
-    max_service_length_m: Positive = 200.0
-    """Longest service line."""
