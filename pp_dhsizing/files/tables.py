@@ -1,0 +1,267 @@
+"""CSV and XLSX tables as people save them."""
+
+import csv
+import io
+import itertools
+import re
+import statistics
+import warnings
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple, TypeAlias
+
+import pandas as pd
+
+from pp_dhsizing.errors import InputError
+from pp_dhsizing.files.columns import fold, matching_names, quoted
+from pp_dhsizing.files.numbers import decimal_marks
+from pp_dhsizing.files.paths import PathLike, archive_members, existing_file, split_layer
+from pp_dhsizing.files.text import MAX_TEXT_BYTES, read_text
+
+MAX_CELLS = 50_000_000
+
+_DELIMITERS = ("\t", ";", "|", ",")
+_SAMPLE_ROWS = 200
+_COMMENT = re.compile(r"^[ \t]*#(?:[ #].*)?$", re.MULTILINE)
+
+# The number that the user sees, and the cells, with None for an empty one.
+Row: TypeAlias = tuple[int, list[Any]]
+
+
+class _Header(NamedTuple):
+    position: int
+    expected: int
+    has_words: bool
+
+
+def read_table(
+    path: PathLike, *, encoding: str | None = None, expect: Iterable[str] = ()
+) -> pd.DataFrame:
+    """A CSV, TSV or XLSX table, without its title, comments, and empty rows and columns.
+
+    Parameters
+    ----------
+    path
+        "book.xlsx:Loads" names a sheet.
+    encoding
+        As in `read_text`.
+    expect
+        Column names that help to find the header row and the sheet. None of them is required.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by the row number that the user sees. Empty cells are None. The cells of a text
+        file stay text, so that "007" survives: `to_numbers` converts a column.
+    """
+    file, sheet = split_layer(path)
+    file = existing_file(file, max_bytes=MAX_TEXT_BYTES)
+    names = tuple(expect)
+    with file.open("rb") as stream:
+        magic = stream.read(4)
+    if magic == b"\xd0\xcf\x11\xe0":
+        raise InputError(
+            f"{file} is an old .xls workbook, or has a password. Save it as plain .xlsx or CSV."
+        )
+    if magic == b"PK\x03\x04":
+        rows, delimiter = _workbook_rows(file, sheet, names), None
+    elif sheet is not None:
+        raise InputError(f'{file} is not a workbook, so it has no sheet "{sheet}".')
+    else:
+        rows, delimiter = _text_rows(read_text(file, encoding=encoding), str(file), names)
+    if not rows:
+        raise InputError(f"{file} holds no table.")
+    frame = _to_frame(rows[_find_header(rows, names).position :], str(file), delimiter)
+    marks = decimal_marks(frame.head(_SAMPLE_ROWS).iloc[:, :50].to_numpy().ravel())
+    decimal = marks.pop() if len(marks) == 1 else None
+    frame.attrs = {"source": str(file), "delimiter": delimiter, "decimal": decimal}
+    return frame
+
+
+def _text_rows(text: str, source: str, expect: Sequence[str]) -> tuple[list[Row], str | None]:
+    delimiter = None
+    if stated := re.match(r'\s*"?sep=(.)"?[^\w\n]*$', text, re.IGNORECASE | re.MULTILINE):
+        delimiter, text = stated[1], "\n" * stated[0].count("\n") + text[stated.end() :]
+    # Comments go before parsing, since a quote in one would swallow the lines after it.
+    text = _COMMENT.sub("", text)
+    delimiter = delimiter or _find_delimiter(text[:2_000_000], expect)
+    if text.count(delimiter) + text.count("\n") > MAX_CELLS:
+        raise _too_many_cells(source)
+    rows: list[Row] = []
+    try:
+        rows.extend(_split(text, delimiter))
+    except csv.Error as error:
+        raise InputError(
+            f"{source}: the row after row {rows[-1][0] if rows else 0} cannot be read ({error}). "
+            "Look for a quotation mark that is not closed."
+        ) from error
+    return rows, delimiter
+
+
+def _split(text: str, delimiter: str) -> Iterator[Row]:
+    # The extra line comes back as a row of its own unless a quote is still open.
+    lines = itertools.chain(io.StringIO(text), ["\0"])
+    for number, cells in enumerate(
+        csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 1
+    ):
+        if cells == ["\0"]:
+            return
+        if cells and cells[-1].endswith("\0"):
+            break
+        stripped = [cell.strip() or None for cell in cells]
+        if any(stripped):
+            yield number, stripped
+    raise csv.Error("the file ends inside quotes")
+
+
+def _find_delimiter(text: str, expect: Sequence[str]) -> str:
+    """The delimiter that gives a header with rows as wide as it. One column has a unit separator."""
+    scores = {}
+    for delimiter in (*_DELIMITERS, "\x1f"):
+        rows: list[Row] = []
+        try:
+            rows.extend(itertools.islice(_split(text, delimiter), _SAMPLE_ROWS))
+        except csv.Error:
+            pass  # The rows so far still tell, and the full read reports the fault.
+        if not rows:
+            continue
+        header = _find_header(rows, expect)
+        widths = [len(cells) for _, cells in rows[header.position :]]
+        splits = widths[0] > 1 and statistics.median_high(widths) > 1
+        if splits or delimiter == "\x1f":
+            even = widths.count(widths[0]) / len(widths) if splits else 0
+            scores[delimiter] = (header.expected, header.has_words, even)
+    return max(scores, key=lambda delimiter: scores[delimiter], default=",")
+
+
+def _find_header(rows: list[Row], expect: Sequence[str]) -> _Header:
+    """The row with most of the expected names, else the first that is as wide as the table."""
+    sample = [cells for _, cells in rows[:_SAMPLE_ROWS]]
+    filled = [[i for i, cell in enumerate(cells) if cell is not None] for cells in sample]
+    count = statistics.median_high(len(places) for places in filled)
+    last = statistics.median_high(places[-1] for places in filled)
+    wide = (
+        position
+        for position, places in enumerate(filled)
+        if len(places) >= 0.7 * count or (len(places) > 1 and places[-1] >= last)
+    )
+    position, best = next(wide), (0, 0)
+    for candidate, cells in enumerate(sample[:30] if expect else []):
+        words = [cell for cell in cells if _is_word(cell)]
+        hits = len({name for wanted in expect for name in matching_names(words, wanted)})
+        # Below the first wide row, one hit may be a mere value, such as an "x" in a cell.
+        plausible = candidate <= position or hits > 1 or len(words) == len(filled[candidate])
+        if hits and plausible and (hits, len(words)) > best:
+            position, best = candidate, (hits, len(words))
+    return _Header(position, best[0], any(map(_is_word, sample[position])))
+
+
+def _is_word(cell: object) -> bool:
+    return isinstance(cell, str) and re.search(r"[^\W\d_]", cell) is not None
+
+
+def _to_frame(rows: list[Row], source: str, delimiter: str | None) -> pd.DataFrame:
+    head = rows[0][1]
+    body = [
+        (number, cells)
+        for number, cells in rows[1:]
+        if not (cells == head and any(map(_is_word, head))) and not _is_comment(cells, len(head))
+    ]
+    width = max(len(cells) for _, cells in [rows[0], *body])
+    for number, cells in body if delimiter and width > len(head) else []:
+        if any(cells[len(head) :]):
+            raise InputError(
+                f"{source}: row {number} has {len(cells)} cells, but the header in row "
+                f'{rows[0][0]} has {len(head)}. Put values that contain "{delimiter}" in quotes, '
+                "or give every column a name."
+            )
+    if width * len(body) > MAX_CELLS:
+        raise _too_many_cells(source)
+    head = head + [None] * (width - len(head))
+    frame = pd.DataFrame(
+        [cells + [None] * (width - len(cells)) for _, cells in body],
+        index=[number for number, _ in body],
+        columns=_column_names(head),
+        dtype=object,
+    )
+    used = [name is not None or frame.iloc[:, i].notna().any() for i, name in enumerate(head)]
+    return frame.loc[:, used].copy()
+
+
+def _is_comment(cells: list[Any], width: int) -> bool:
+    """A full row that starts with "#17" or "#N/A" is data."""
+    first = cells[0]
+    if not (isinstance(first, str) and first.startswith("#")):
+        return False
+    return first.startswith("# ") or (width > 1 and all(cell is None for cell in cells[1:]))
+
+
+def _column_names(head: list[Any]) -> list[str]:
+    seen: Counter[str] = Counter()
+    names = []
+    for place, cell in enumerate(head, 1):
+        name = f"column {place}" if cell is None else " ".join(str(cell).split())
+        seen[name] += 1
+        names.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
+    return names
+
+
+def _workbook_rows(file: Path, sheet: str | None, expect: Sequence[str]) -> list[Row]:
+    import openpyxl
+
+    archive_members(file, max_bytes=MAX_TEXT_BYTES)
+    try:
+        # openpyxl warns of styles and extensions that it drops, which hold no values.
+        with file.open("rb") as stream, warnings.catch_warnings(action="ignore"):
+            book = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
+            return list(_sheet_rows(_pick_sheet(book.worksheets, file, sheet, expect), file))
+    except InputError:
+        raise
+    except Exception as error:  # A damaged workbook fails in the zip, XML or cell layer.
+        raise InputError(
+            f"{file} cannot be read as a workbook ({error}). Save it as .xlsx or CSV."
+        ) from error
+
+
+def _pick_sheet(sheets: list[Any], file: Path, name: str | None, expect: Sequence[str]) -> Any:
+    if name is not None:
+        for sheet in sheets:
+            if fold(sheet.title) == fold(name):
+                return sheet
+        titles = quoted((sheet.title for sheet in sheets), 20)
+        raise InputError(f'{file} has no sheet "{name}". Its sheets are {titles}.')
+    scores = {}
+    for sheet in sheets:
+        if rows := list(itertools.islice(_sheet_rows(sheet, file), _SAMPLE_ROWS)):
+            header = _find_header(rows, expect)
+            has_body = len(rows) > header.position + 1
+            scores[sheet] = (has_body, header.expected, sheet.sheet_state == "visible")
+    best = [sheet for sheet in scores if scores[sheet] == max(scores.values())]
+    if len(best) > 1:
+        raise InputError(
+            f"{file}: the table could be on the sheets {quoted(s.title for s in best)}. "
+            f'Name one, as in "{file.name}:{best[0].title}".'
+        )
+    return best[0] if best else sheets[0]
+
+
+def _sheet_rows(sheet: Any, file: Path) -> Iterator[Row]:
+    sheet.reset_dimensions()  # Some programs state a wrong size.
+    total = 0
+    for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
+        total += len(values) + 1
+        if total > MAX_CELLS:
+            raise _too_many_cells(str(file))
+        cells = [(v.strip() or None) if isinstance(v, str) else v for v in values]
+        while cells and cells[-1] is None:
+            cells.pop()
+        if cells and not str(cells[0]).startswith("# "):
+            yield number, cells
+
+
+def _too_many_cells(source: str) -> InputError:
+    return InputError(
+        f"{source} has more than {MAX_CELLS:,} cells, which is the limit. Cut it down to what "
+        "the project needs."
+    )

@@ -1,0 +1,108 @@
+"""Text files in the encodings that Windows, Excel and Japanese software write."""
+
+import codecs
+import re
+
+from pp_dhsizing.errors import InputError
+from pp_dhsizing.files.paths import MB, PathLike, existing_file
+
+MAX_TEXT_BYTES = 500 * MB
+
+# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_WIDE = "\u3000-\u30ff\u4e00-\u9fff\uff01-\uff5e"
+# Western text read as Shift-JIS gives lone signs inside Latin words, and never words like these.
+_JAPANESE_WORD = re.compile(
+    f"[{_WIDE}]{{2,}}|[\uff66-\uff9f]{{3,}}|(?<![A-Za-z])[{_WIDE}](?![A-Za-z])"
+)
+
+
+def read_text(path: PathLike, *, encoding: str | None = None) -> str:
+    """The text of a local file, with plain line ends and no byte-order mark.
+
+    Parameters
+    ----------
+    encoding
+        Used for a file that is not Unicode. By default, cp1252 is told from Shift-JIS by content.
+    """
+    file = existing_file(path, max_bytes=MAX_TEXT_BYTES)
+    try:
+        data = file.read_bytes()
+    except OSError as error:
+        raise InputError(f"{file} cannot be read: {error.strerror}.") from error
+    return decode(data, source=str(file), encoding=encoding)
+
+
+def decode(data: bytes, *, source: str, encoding: str | None = None) -> str:
+    """The text in `data`, as `read_text` returns it. `source` names it in messages."""
+    name = detect_encoding(data, encoding=encoding)
+    try:
+        text = data.decode(name)
+    except UnicodeError as error:
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise InputError(
+            f"{source}: line {line} is not text in the encoding {name}. Save the file as UTF-8, "
+            "or state its encoding with --encoding."
+        ) from error
+    # DOS programs end a file with Ctrl-Z, and some exporters pad it with zeros.
+    text = text.lstrip("\ufeff").rstrip("\x1a\0")
+    if "\0" in text:
+        raise InputError(f"{source} is not a text file. Save it as text in UTF-8.")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def detect_encoding(data: bytes, *, encoding: str | None = None) -> str:
+    """The codec for `data`: Unicode if it is that, else `encoding`, else the likelier code page."""
+    stated = codec_name(encoding) if encoding else None
+    for mark, name in _MARKS:
+        if data.startswith(mark):
+            return name
+    head = data[:4096]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if abs(even - odd) > len(head) / 8:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    if decodes(data, "utf-8"):
+        return "utf-8"
+    return stated or ("cp932" if _looks_japanese(data) else "cp1252")
+
+
+def codec_name(encoding: str) -> str:
+    """Python's name for an encoding as a user or a .cpg file writes it."""
+    name = re.sub(r"^(ansi|oem|windows)[ _-]?(?=\d+$)", "", encoding.strip().lower())
+    name = re.sub(r"^8859-?", "iso8859-", name)
+    name = {"ansi": "cp1252", "65001": "utf-8", "windows-31j": "cp932"}.get(name, name)
+    try:
+        name = codecs.lookup(f"cp{name}" if name.isdigit() else name).name
+        "a".encode(name)
+    except (LookupError, ValueError):
+        raise InputError(
+            f'"{encoding}" is not a text encoding. Give --encoding a name such as utf-8, cp1252 '
+            "or cp932."
+        ) from None
+    # What Windows calls Shift-JIS has more characters than the standard.
+    return "cp932" if name == "shift_jis" else name
+
+
+def decodes(data: bytes, encoding: str) -> bool:
+    """Whether `data` is valid in `encoding`."""
+    try:
+        data.decode(encoding)
+    except UnicodeError:
+        return False
+    return True
+
+
+def _looks_japanese(data: bytes) -> bool:
+    if not decodes(data, "cp932"):
+        return False
+    text = data.decode("cp932")
+    start = next(re.finditer(r"[^\0-\x7f]", text)).start()
+    sample = text[max(start - 1, 0) : start + MB]
+    foreign = len(sample) - len(sample.encode("ascii", "ignore"))
+    return 2 * sum(map(len, _JAPANESE_WORD.findall(sample))) > foreign
