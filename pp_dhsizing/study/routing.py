@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from pp_dhsizing.study.section import Positive, Section
+from pp_dhsizing.study.section import NonNegative, Positive, Section
 
 
 class Routing(Section):
@@ -12,3 +12,19 @@ class Routing(Section):
     """Connect every building within reach, or those that pay at the heat sales price."""
     max_service_length_m: Positive = 200.0
     """Longest service line."""
+    max_service_detour_m: NonNegative = 25.0
+    """How much longer a service line may get by going round other buildings."""
+    snap_tolerance_m: NonNegative = 1.0
+    """Widest gap at a line's end that is closed, and longest overshoot that is cut off."""
+    max_link_length_m: NonNegative = 50.0
+    """Longest link across open ground to streets that are not joined to the rest; 0 for none."""
+    merge_lines: bool = True
+    """Merge lines that neither branch nor change class into one segment."""
+    no_go_file: str | None = None
+    """Layer of areas that no new trench may enter."""
+    must_use_column: str | None = None
+    """Column of the street layer that marks the streets that must get a trench."""
+    existing_file: str | None = None
+    """Layer of the pipes that are in the ground already."""
+    dem_file: str | None = None
+    """Raster of ground heights in metres, such as a GeoTIFF. Needs the extra "dem"."""
