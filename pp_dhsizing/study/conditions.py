@@ -1,0 +1,120 @@
+"""Settings for the conditions under which the network runs."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from pp_dhsizing.study.section import NonNegative, Positive, Section, Share
+
+# Water that leaves the plant warmer than this cools no building.
+WARMEST_COOLING_SUPPLY_C = 25.0
+
+
+class Temperatures(Section):
+    """Design temperatures. A net that you bring keeps its own, unless they are set here."""
+
+    supply_c: Annotated[float, Field(gt=0, le=200)] = 80.0
+    """At the plant. Up to 25 °C and below return_c, it makes a cooling network."""
+    return_c: Annotated[float, Field(gt=0, le=200)] = 50.0
+    """As it leaves the consumers."""
+    ground_c: Annotated[float, Field(ge=-30, le=50)] = 10.0
+    """Undisturbed ground at the depth of the pipes, as a yearly mean. Estimate."""
+    max_supply_drop_k: Positive = 10.0
+    """A consumer whose supply would be further off gets more flow, as from a bypass. At most
+    half the difference between supply and return is used."""
+
+    @property
+    def cooling(self) -> bool:
+        return self.supply_c < self.return_c
+
+    def fault(self) -> str | None:
+        """Why supply and return do not fit together, if they do not."""
+        if abs(self.supply_c - self.return_c) < 1:
+            return (
+                f"temperatures.supply_c ({self.supply_c:g}) and temperatures.return_c "
+                f"({self.return_c:g}) must differ by at least 1 K, or no heat is carried."
+            )
+        if self.cooling and self.supply_c > WARMEST_COOLING_SUPPLY_C:
+            return (
+                f"temperatures.return_c ({self.return_c:g}) is hotter than temperatures.supply_c "
+                f"({self.supply_c:g}). Set a return below the supply; for district cooling, set a "
+                f"supply of at most {WARMEST_COOLING_SUPPLY_C:g} °C."
+            )
+        return None
+
+    @model_validator(mode="after")
+    def _fit_together(self) -> Self:
+        # With only one of them given, the other may yet come from the net.
+        if {"supply_c", "return_c"} <= self.model_fields_set and (fault := self.fault()):
+            raise ValueError(fault)
+        return self
+
+
+class Limits(Section):
+    """What every design must meet. Pressures are gauge pressures."""
+
+    max_velocity_m_per_s: Positive = 3.0
+    """Highest mean velocity in any pipe."""
+    max_pressure_bar: Positive = 16.0
+    """Highest pressure anywhere. A product's own rating holds as well."""
+    min_consumer_dp_bar: NonNegative = 0.6
+    """Pressure difference that each consumer needs between supply and return. Estimate."""
+    max_pa_per_m: Positive | None = None
+    """Highest friction gradient in any new pipe."""
+    min_pressure_bar: NonNegative | None = None
+    """Lowest pressure: anywhere in a heat network, at each consumer of water or gas."""
+    boiling_margin_bar: NonNegative = 0.5
+    """Margin at the highest point over the supply's boiling pressure, and over the air's."""
+
+
+class Load(Section):
+    """The load through the year, which sets the pumping energy and the hours of heat loss."""
+
+    operating_hours: Annotated[float, Field(gt=0, le=8784)] = 8760.0
+    """Hours a year in which the network is warm."""
+    curve_file: str | None = None
+    """CSV or XLSX with a year of total loads at equal steps. Only their shape is used."""
+    outdoor_file: str | None = None
+    """CSV or XLSX with a year of outdoor temperatures in °C at equal steps, in place of loads."""
+    column: str | None = None
+    """Column of either file, if it has more than one with numbers."""
+    heating_limit_c: float = 15.0
+    """Outdoor temperature at which space heating (or cooling) starts."""
+    design_outdoor_c: float | None = None
+    """Outdoor temperature of the peak load. Without it, the most extreme one in outdoor_file."""
+    hot_water_share: Share = 0.1
+    """Share of the peak load that does not depend on the weather. Estimate."""
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self.curve_file and self.outdoor_file:
+            raise ValueError("Set load.curve_file or load.outdoor_file, not both.")
+        return self
+
+
+class Pump(Section):
+    """The circulation pump."""
+
+    efficiency: Annotated[float, Field(gt=0, le=1)] = 0.7
+    """Pump, motor and inverter together. Estimate."""
+    flow_control: Literal["variable", "constant"] = "variable"
+    """At part load, the flow falls with the load or stays as it is."""
+    min_lift_share: Share = 0.3
+    """Share of the design lift that a variable pump keeps at no load. Estimate."""
+    lift_bar: Positive | None = None
+    """A given lift. Without it, the lift is chosen together with the sizes."""
+    static_pressure_bar: NonNegative = 1.5
+    """Least pressure at the pump's inlet. It is raised where high ground needs it. Estimate."""
+
+
+class Case(Section):
+    """A further load case that the design must meet, besides the net as it stands."""
+
+    name: str
+    """Its name in messages and results."""
+    load_factor: Positive = 1.0
+    """Factor on every consumer's flow."""
+    plants_out: tuple[str, ...] = ()
+    """Plants that are off, by name or as table and index, such as "circ_pump_mass 0"."""
+    segments_out: tuple[int, ...] = ()
+    """Segments that are shut off."""

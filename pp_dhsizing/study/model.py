@@ -1,0 +1,131 @@
+"""The study: every assumption of a run."""
+
+from collections.abc import Mapping
+from importlib import resources
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import Field, ValidationError, ValidationInfo, field_validator, model_validator
+
+from pp_dhsizing.errors import InputError
+from pp_dhsizing.study import keys, toml
+from pp_dhsizing.study.conditions import Case, Limits, Load, Pump, Temperatures
+from pp_dhsizing.study.inputs import Demand, Input, Roads
+from pp_dhsizing.study.method import HeatLoss, Pipes, Sizing
+from pp_dhsizing.study.prices import MATERIALS, ROAD_CLASSES, Economics, Material, RoadClass, Trench
+from pp_dhsizing.study.routing import Routing
+from pp_dhsizing.study.section import Section
+
+_PRESETS = resources.files(__package__) / "presets"
+
+
+class Study(Section):
+    """Every assumption of a run, validated and immutable.
+
+    Examples
+    --------
+    >>> Study.preset("japan-2019").updated({"economics.subsidy": 0.5}).economics.currency
+    'JPY'
+    """
+
+    temperatures: Temperatures = Field(default_factory=Temperatures)
+    limits: Limits = Field(default_factory=Limits)
+    sizing: Sizing = Field(default_factory=Sizing)
+    pipes: Pipes = Field(default_factory=Pipes)
+    economics: Economics = Field(default_factory=Economics)
+    input: Input = Field(default_factory=Input)
+    demand: Demand = Field(default_factory=Demand)
+    roads: Roads = Field(default_factory=Roads)
+    routing: Routing = Field(default_factory=Routing)
+    load: Load = Field(default_factory=Load)
+    pump: Pump = Field(default_factory=Pump)
+    heat_loss: HeatLoss = Field(default_factory=HeatLoss)
+    trench: Trench = Field(default_factory=Trench)
+    road_classes: dict[str, RoadClass] = Field(default={}, validate_default=True)
+    materials: dict[str, Material] = Field(default={}, validate_default=True)
+    cases: tuple[Case, ...] = ()
+
+    def __init__(self, **sections: Any) -> None:
+        try:
+            super().__init__(**sections)
+        except ValidationError as error:
+            raise InputError(keys.explain(error, type(self))) from None
+
+    @field_validator("road_classes", "materials", mode="before")
+    @classmethod
+    def _add_to_the_built_in(cls, given: Any, info: ValidationInfo) -> Any:
+        if not isinstance(given, Mapping):
+            return given
+        if info.field_name == "materials":
+            built_in, model = MATERIALS, "steel"
+        else:
+            built_in, model = ROAD_CLASSES, "road"
+        tables = keys.merged(built_in, given)
+        # An added one starts from this study's own, whose prices are in the right currency.
+        added = [name for name in tables if name not in built_in]
+        return keys.merged(
+            dict.fromkeys([*built_in], None) | dict.fromkeys(added, tables[model]), tables
+        )
+
+    @model_validator(mode="after")
+    def _names_are_known(self) -> Self:
+        used = {
+            "roads.default_class": self.roads.default_class,
+            "roads.service_class": self.roads.service_class,
+            **{f"roads.mapping.{value}": name for value, name in self.roads.mapping.items()},
+        }
+        for key, name in used.items():
+            if name not in self.road_classes:
+                raise ValueError(
+                    f'{key} names the class "{name}", but the classes are '
+                    f"{', '.join(self.road_classes)}. Use one, or add [road_classes.{name}]."
+                )
+        names = [case.name for case in self.cases]
+        if len(set(names)) < len(names):
+            raise ValueError("Two of the cases have the same name. Give each its own.")
+        return self
+
+    @classmethod
+    def preset(cls, name: str) -> Self:
+        """The study of that name: "default" (EUR) or "japan-2019"."""
+        known = sorted(file.name.removesuffix(".toml") for file in _PRESETS.iterdir())
+        if name == "default":
+            return cls()
+        if name not in known:
+            raise InputError(
+                f'There is no preset "{name}". Use one of: default, {", ".join(known)}.'
+            )
+        return cls(**toml.parse((_PRESETS / f"{name}.toml").read_text("utf-8"), source=name))
+
+    @classmethod
+    def from_toml(cls, path: str | PathLike[str], *, base: "Study | None" = None) -> "Study":
+        """Read a study file. What it leaves out comes from `base`, or from the defaults.
+
+        Paths in the file are relative to the file.
+        """
+        from pp_dhsizing.files.text import read_text
+
+        path = Path(path)
+        settings = toml.parse(read_text(path), source=path.name)
+        try:
+            return (base or cls())._with(keys.normalised(settings, cls), path.parent)
+        except InputError as error:
+            raise InputError(f"{path.name}: {error}") from None
+
+    def updated(self, changes: Mapping[str, Any]) -> Self:
+        """A copy with the given settings, such as ``{"limits.max_pressure_bar": 10}``."""
+        return self._with(keys.normalised(changes, type(self)), Path.cwd())
+
+    def to_toml(self) -> str:
+        """The text of a study file with every setting and its meaning."""
+        return toml.render(self)
+
+    def _with(self, changes: Mapping[str, Any], folder: Path) -> Self:
+        given = self.model_dump(exclude_unset=True)
+        # The exchange rates are a table of plain numbers, which no validator merges.
+        if "units_per_eur" in changes.get("economics", ()):
+            given = keys.merged(
+                {"economics": self.economics.model_dump(include={"units_per_eur"})}, given
+            )
+        return type(self)(**keys.merged(given, keys.with_absolute_paths(changes, folder)))

@@ -1,0 +1,121 @@
+"""Settings for money and for the trench."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from pp_dhsizing.study.section import NonNegative, Positive, Section, Share
+
+Rate = Annotated[float, Field(gt=-0.5, lt=1)]
+Years = Annotated[int, Field(ge=1, le=200)]
+
+
+class Economics(Section):
+    """How investments and energy become a cost per year. Rates are shares: 0.04 is 4 %."""
+
+    currency: str = "EUR"
+    """Currency of every price in this study. Changing it converts catalogues, not the study."""
+    units_per_eur: dict[str, Positive] = {"EUR": 1.0, "JPY": 122.0}  # noqa: RUF012
+    """Exchange rates, for catalogues in another currency. Estimate, for 2019."""
+    interest: Rate = 0.04
+    """Interest a year. Estimate."""
+    escalation: Rate = 0.0
+    """Yearly rise in the prices of energy, civil work and upkeep."""
+    period_years: Years = 40
+    """Years over which rising energy prices are levelled."""
+    price_age_years: NonNegative = 0.0
+    """Age of the pipe and trench prices; they are escalated to today."""
+    indirect_factor: Annotated[float, Field(ge=1)] = 1.0
+    """Mark-up on the investment for indirect work. The default rates include it already."""
+    upkeep: Share = 0.01
+    """Tax, insurance, management and repair a year, as a share of the investment. Estimate."""
+    subsidy: Share = 0.0
+    """Share of the investment that others pay."""
+    subsidise_upkeep: bool = False
+    """Whether the subsidy lowers the upkeep too."""
+    heat_price_per_mwh: NonNegative = 50.0
+    """Cost of heat (or cold) at the plant, which prices the losses. Estimate."""
+    electricity_price_per_mwh: NonNegative = 200.0
+    """Price of the pump's electricity. Estimate."""
+    heat_sales_price_per_mwh: NonNegative = 130.0
+    """What consumers pay, for routing.connect = "profitable". Estimate."""
+
+
+class Trench(Section):
+    """Bedding and earthwork rates, the same in every road class."""
+
+    sand_below_m: NonNegative = 0.1
+    """Sand under the pipes (Tachibana 2023)."""
+    sand_above_m: NonNegative = 0.1
+    """Sand over the pipes (Tachibana 2023)."""
+    excavation_per_m3: NonNegative = 45.0
+    """Digging. Estimate."""
+    backfill_per_m3: NonNegative = 35.0
+    """Refilling and compacting dug soil. Estimate."""
+    sand_per_m3: NonNegative = 55.0
+    """Sand, placed. Estimate."""
+    spoil_per_m3: NonNegative = 45.0
+    """Carting away the soil that sand and pipes displace. Estimate."""
+
+
+class RoadClass(Section):
+    """The trench in one kind of ground. A class of your own starts from the values of road."""
+
+    cover_m: Positive = 0.9
+    """From the surface to the top of the casing. Estimate."""
+    pavement_m: NonNegative = 0.35
+    """Thickness of the pavement; 0 for open ground. Estimate."""
+    wall_slope: NonNegative = 0.0
+    """Horizontal run of a wall per metre of depth; 0 is vertical. Estimate."""
+    extra_surface_m: NonNegative = 0.4
+    """Width of surface renewed beyond that of the trench. Estimate."""
+    surface_per_m2: NonNegative = 170.0
+    """Removing and restoring the surface. Estimate."""
+    cutting_shoring_per_m: NonNegative = 240.0
+    """Cutting, shoring and other site work per metre of trench. Estimate."""
+
+    @model_validator(mode="after")
+    def _pipes_lie_below_the_pavement(self) -> Self:
+        if self.pavement_m > self.cover_m:
+            raise ValueError(
+                f"pavement_m ({self.pavement_m:g}) is more than cover_m ({self.cover_m:g}), which "
+                "is measured from the surface. Raise the cover or thin the pavement."
+            )
+        return self
+
+
+class Material(Section):
+    """What depends on a pipe family's material. One of your own starts from steel."""
+
+    life_years: Years = 40
+    """Life of the pipes and their trench (Tachibana 2023)."""
+    escalation: Rate | None = None
+    """Yearly rise in the price of these pipes. Without it, economics.escalation."""
+    wall_clearance_m: NonNegative = 0.2
+    """From the casing to the trench wall. Estimate."""
+    gap_m: NonNegative = 0.2
+    """Between the casings of supply and return. Estimate."""
+
+
+ROAD_CLASSES: dict[str, dict[str, float]] = {
+    "green": {
+        "cover_m": 0.6,
+        "pavement_m": 0.0,
+        "wall_slope": 0.5,
+        "extra_surface_m": 0.0,
+        "surface_per_m2": 0.0,
+        "cutting_shoring_per_m": 110.0,
+    },
+    "sidewalk": {
+        "cover_m": 0.8,
+        "pavement_m": 0.25,
+        "extra_surface_m": 0.0,
+        "surface_per_m2": 130.0,
+        "cutting_shoring_per_m": 180.0,
+    },
+    "road": {},
+}
+MATERIALS: dict[str, dict[str, float]] = {
+    "steel": {},
+    "plastic": {"life_years": 30, "wall_clearance_m": 0.1, "gap_m": 0.1},
+}

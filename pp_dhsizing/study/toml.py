@@ -1,0 +1,103 @@
+"""The study file: reading its text, and writing it with every setting explained."""
+
+import textwrap
+import tomllib
+from collections.abc import Collection, Iterator
+from typing import Any
+
+import tomli_w
+from pydantic import BaseModel
+
+from pp_dhsizing.errors import InputError
+from pp_dhsizing.study.keys import section_type
+
+FORMAT_VERSION = 1
+
+
+def parse(text: str, *, source: str) -> dict[str, Any]:
+    """The settings in the text of a study file."""
+    try:
+        settings = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{source} is not valid TOML: {error}. Write decimals with a point, put text in "
+            "straight quotes, and put Windows paths in 'single quotes'."
+        ) from None
+    version = settings.pop("format_version", FORMAT_VERSION)
+    if version != FORMAT_VERSION:
+        raise InputError(
+            f"{source} has format_version {version!r}, and this release reads {FORMAT_VERSION}. "
+            "Upgrade pp_dhsizing."
+        )
+    return settings
+
+
+def parse_value(text: str) -> Any:
+    """A value from the command line: TOML if it is that, None for "null", else plain text."""
+    if text.strip().lower() == "null":
+        return None
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        bare = text.strip()
+        is_list = bare.startswith("[") and bare.endswith("]")
+        return [item.strip() for item in bare[1:-1].split(",")] if is_list else bare
+
+
+def render(study: BaseModel, *, commented: Collection[str] = ()) -> str:
+    """Every setting under its meaning. Those in `commented`, and absent ones, are comments."""
+    lines = [
+        "# A study for pp_dhsizing. Any setting may be left out.",
+        f"format_version = {FORMAT_VERSION}",
+    ]
+    for name, field in type(study).model_fields.items():
+        value, section = getattr(study, name), section_type(field.annotation)
+        assert section is not None
+        lines += ["", "", *_comment(section.__doc__)]
+        if isinstance(value, dict):
+            for position, (key, item) in enumerate(value.items()):
+                lines += [*([""] if position else []), f"[{name}.{_key(key)}]"]
+                lines += _settings(item, explained=position == 0)
+        elif isinstance(value, tuple):
+            for item in value:
+                lines += [f"[[{name}]]", *_settings(item)]
+            if not value:
+                lines.append(f"# [[{name}]]")
+                for key, inner in section.model_fields.items():
+                    lines += [*_comment(inner.description), f"# {key} ="]
+        else:
+            off = [key.partition(".")[2] for key in commented if key.startswith(f"{name}.")]
+            lines += [f"[{name}]", *_settings(value, commented=off)]
+    return "\n".join(lines) + "\n"
+
+
+def _settings(
+    section: BaseModel, *, explained: bool = True, commented: Collection[str] = ()
+) -> Iterator[str]:
+    for key, value in section.model_dump().items():
+        if explained:
+            yield from _comment(type(section).model_fields[key].description)
+        if value is None:
+            yield f"# {key} ="
+        else:
+            yield f"{'# ' if key in commented else ''}{key} = {inline(value)}"
+
+
+def inline(value: Any) -> str:
+    """A value as TOML on one line."""
+    if isinstance(value, dict):
+        pairs = (f"{_key(key)} = {inline(item)}" for key, item in value.items() if item is not None)
+        return "{" + ", ".join(pairs) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(inline(item) for item in value) + "]"
+    return tomli_w.dumps({"v": value}).removeprefix("v = ").rstrip("\n")
+
+
+def _key(key: object) -> str:
+    return tomli_w.dumps({str(key): 0}).removesuffix(" = 0\n")
+
+
+def _comment(text: str | None) -> list[str]:
+    return textwrap.wrap(
+        " ".join((text or "").split()), 98, initial_indent="# ", subsequent_indent="# "
+    )
