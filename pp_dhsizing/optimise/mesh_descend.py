@@ -1,0 +1,150 @@
+"""Local search: a linear model proposes a chain of changes, and the true flows decide."""
+
+import math
+
+import numpy as np
+
+from pp_dhsizing.arrays import Bools, Floats, Ints
+from pp_dhsizing.optimise.mesh_judge import TOLERANCE, Design, Judge
+from pp_dhsizing.optimise.mesh_ladder import Ladder
+from pp_dhsizing.optimise.mesh_linear import Lineariser, Model, Moves
+
+_PATIENCE = 4  # chains in a row that may fail
+
+
+def descend(judge: Judge, ladder: Ladder, design: Design, *, max_rows: int, work: float) -> Design:
+    """A design at least as good: first repaired if it breaks a limit, then made cheaper."""
+    stop = judge.work + work
+    lineariser = Lineariser(judge, max_rows=max_rows)
+    longest, failures = 64, 0
+    banned = np.zeros(ladder.cost.shape, dtype=bool)
+    while failures < _PATIENCE and judge.work < stop + (3 * work if design.violation else 0):
+        ceiling = float(judge.cap(design.choice))
+        lineariser.stand(design.choice, ceiling=ceiling)
+        moves = _neighbours(lineariser, ladder, design.choice, banned)
+        if not moves.segment.size:
+            break
+        model = lineariser.model(moves, whole=True)
+        chain = _Chain(judge, ladder, model, moves, design.choice).follow(longest)
+        if not len(chain):
+            break
+        lengths = np.unique(np.ceil(len(chain) / 2.0 ** np.arange(5)).astype(np.intp))
+        better = judge.best(chain[lengths - 1], rival=design, near=True)
+        whole = np.array_equal(better.choice, chain[-1])
+        if not whole:
+            # The end of the chain shows which rows the model lacked.
+            lineariser.stand(chain[-1], ceiling=ceiling)
+        if better is design:
+            if len(chain) <= 16:
+                changed = np.flatnonzero(chain[0] != design.choice)
+                banned[changed, chain[0, changed]] = True
+                failures += 1
+            longest = max(4, len(chain) // 4)
+        else:
+            longest, failures = (2 * longest if whole else longest), 0
+        design = better
+    return design
+
+
+def _neighbours(lineariser: Lineariser, ladder: Ladder, choice: Ints, banned: Bools) -> Moves:
+    """Moves to the products of about the next two ranks either way, and to the cheapest."""
+    judge = lineariser.judge
+    per_rank = math.ceil(ladder.length.max() / (ladder.level.max() + 1))
+    width = per_rank * (2 if len(choice) < 200 else 1)
+    near = ladder.at(ladder.rungs(choice) + np.arange(-width, width + 1)[:, None])
+    wanted = np.zeros(ladder.cost.shape, dtype=bool)
+    wanted[ladder.segments, near] = True
+    wanted[ladder.segments, np.where(ladder.allowed, ladder.cost, math.inf).argmin(axis=1)] = True
+    wanted[ladder.segments, choice] = False
+    if judge.problem.lift_cap is not None:
+        lift = max(
+            standing.states.needed.max(initial=load.case.min_lift)
+            for load, standing in zip(judge.loads, lineariser.standings, strict=True)
+        )
+        wanted &= judge.problem.lift_cap >= min(lift, float(judge.cap(choice)))
+    segment, product = np.nonzero(wanted & ~banned)
+    return Moves(segment, choice[segment], product)
+
+
+class _Chain:
+    """Greedy steps on a model, each segment changing at most once."""
+
+    def __init__(
+        self, judge: Judge, ladder: Ladder, model: Model, moves: Moves, choice: Ints
+    ) -> None:
+        self.judge, self.ladder, self.model, self.moves = judge, ladder, model, moves
+        self.choice, self.value = choice.copy(), model.value.copy()
+        self.open = np.ones(len(moves.segment), dtype=bool)
+        self.effect = np.ascontiguousarray(model.effect.T)
+        self.pumps = [np.flatnonzero(model.pump == pump) for pump in range(len(model.price))]
+
+    def follow(self, longest: int) -> Ints:
+        """The design after each step."""
+        designs: list[Ints] = []
+        while len(designs) < longest and (step := self._next()):
+            for move in step:
+                self.choice[self.moves.segment[move]] = self.moves.new[move]
+                self.value += self.effect[move]
+                self.open &= self.moves.segment != self.moves.segment[move]
+            designs.append(self.choice.copy())
+        return np.array(designs, dtype=np.intp)
+
+    def _outcome(self, values: Floats) -> tuple[Floats, Floats]:
+        """The pumping cost and the violation for each row of values."""
+        model = self.model
+        self.judge.other_work += 300 + values.size / 25
+        cost = np.zeros(len(values))
+        for rows, price, floor in zip(self.pumps, model.price, model.floor, strict=True):
+            cost += price * values[:, rows].max(axis=1, initial=floor)
+        if np.isinf(model.bound).all():
+            return cost, np.zeros(len(values))
+        excess = values - (model.bound + TOLERANCE)
+        return cost, np.maximum(excess, 0, out=excess).sum(axis=1)
+
+    def _possible(self, choice: Ints) -> Bools:
+        """The open moves that keep the taper."""
+        ladder, moves = self.ladder, self.moves
+        level = ladder.level[choice]
+        child = np.flatnonzero(ladder.parent >= 0)
+        low, high = np.zeros_like(level), np.full_like(level, len(ladder.level))
+        np.maximum.at(low, ladder.parent[child], level[child])
+        high[child] = level[ladder.parent[child]]
+        new = ladder.level[moves.new]
+        return np.asarray(self.open & (low[moves.segment] <= new) & (new <= high[moves.segment]))
+
+    def _next(self) -> list[int]:
+        (pumping,), (violation,) = self._outcome(self.value[None])
+        at = np.flatnonzero(self._possible(self.choice))
+        if not at.size:
+            return []
+        cost, broken = self._outcome(self.value + self.effect[at])
+        cost += self.model.cost[at] - pumping
+        mended = violation - broken
+        if mended.max() > 1e-7:
+            rate = np.where(mended > 1e-7, cost / np.maximum(mended, 1e-7), math.inf)
+            return [int(at[rate.argmin()])]
+        harmless = (mended >= 0) & (cost < -1e-9 * np.abs(self.model.cost).max())
+        if harmless.any():
+            # Spend the margin where it buys most.
+            margin = np.maximum(self.model.bound - self.value, 1e-9)
+            used = (self.effect[at[harmless]] / margin).max(axis=1, initial=0.0)
+            return [int(at[harmless][(cost[harmless] / (used + 0.05)).argmin()])]
+        # No single move helps: try each promising saving with the move that best makes up for it.
+        saving = self.model.cost[at] < 0
+        harm = np.maximum(-mended, 0) * np.abs(self.model.cost).sum() + cost - self.model.cost[at]
+        promise = np.where(saving, harm / np.where(saving, -self.model.cost[at], 1), math.inf)
+        tries = int(np.clip(4e6 / (self.effect.size + 1), 4, 30))
+        best, pair = -1e-9 * np.abs(self.model.cost).max(), []
+        for first in at[np.argsort(promise, kind="stable")[: min(tries, saving.sum())]]:
+            choice = self.choice.copy()
+            choice[self.moves.segment[first]] = self.moves.new[first]
+            others = self._possible(choice) & (self.moves.segment != self.moves.segment[first])
+            if not self.pumps:
+                others &= self.model.cost + self.model.cost[first] < best
+            second = np.flatnonzero(others)
+            cost, broken = self._outcome(self.value + self.effect[first] + self.effect[second])
+            cost += self.model.cost[second] + self.model.cost[first] - pumping
+            cost[broken > violation] = math.inf
+            if cost.min(initial=math.inf) < best:
+                best, pair = cost.min(), [int(first), int(second[cost.argmin()])]
+        return pair

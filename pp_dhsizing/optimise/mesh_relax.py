@@ -1,0 +1,164 @@
+"""Sizes as if a segment could be part one product and part the next, by linear programmes."""
+
+import math
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+
+from pp_dhsizing.arrays import Bools, Floats, Ints
+from pp_dhsizing.optimise.mesh_judge import Judge
+from pp_dhsizing.optimise.mesh_ladder import Ladder
+from pp_dhsizing.optimise.mesh_linear import Lineariser, Model, Moves
+
+_PENALTY = 30.0  # breaking a limit by 1 % weighs as 30 % of the cost
+
+
+class Relaxation:
+    """Positions along each segment's convex hull of cost against resistance.
+
+    Only products rated for a lift of `ceiling` are used, and the lift stays below it.
+    """
+
+    def __init__(self, judge: Judge, ladder: Ladder, ceiling: float) -> None:
+        self.judge, self.ladder, self.ceiling = judge, ladder, ceiling
+        usable = ladder.allowed
+        if judge.problem.lift_cap is not None:
+            rated = usable & (judge.problem.lift_cap >= ceiling)
+            usable = np.where(rated.any(axis=1, keepdims=True), rated, usable)
+        self.product, self.last = _hull(ladder, usable)
+
+    def at(self, knots: Ints) -> Ints:
+        """The products at these whole positions."""
+        return self.product[self.ladder.segments, np.minimum(knots, self.last)]
+
+    def first_position(self, pattern: Ints) -> Floats:
+        """Sizes for the flows of the design `pattern`, at the best single price of friction."""
+        judge, ladder = self.judge, self.ladder
+        power = np.zeros(ladder.cost.shape)
+        for load in judge.loads:
+            flow = load.solve(pattern[None]).flow[0]
+            power = np.maximum(power, ladder.drops(load, flow, flow))
+        power = np.take_along_axis(power, self.product, axis=1)
+        cost = np.take_along_axis(ladder.cost, self.product, axis=1)
+        saved, spent = -np.diff(power, axis=1), np.diff(cost, axis=1)
+        useful = (saved > 0) & (spent > 0)
+        if not useful.any():
+            return np.zeros(len(cost))
+        prices = np.quantile(spent[useful] / saved[useful], np.linspace(0, 1, 17) ** 2)
+        knots = np.array([(cost + price * power).argmin(axis=1) for price in prices])
+        choices = self.at(knots)
+        total = ladder.cost[ladder.segments, choices].sum(axis=1)
+        violation = np.zeros(len(total))
+        for load in judge.loads[:: 1 + len(judge.loads) // 12]:
+            per_flow = load.per_flow(np.arange(load.graph.edges), load.on_edges(choices))
+            cap = np.full(len(total), self.ceiling)
+            running, broken = load.assess(load.solve(choices), per_flow, cap)
+            total, violation = total + running, violation + broken
+        best = (total + np.abs(total) * (violation - violation.min())).argmin()
+        return np.asarray(np.minimum(knots[best], self.last), dtype=float)
+
+    def improve(self, position: Floats, *, steps: int, max_rows: int) -> Floats:
+        """A local optimum near `position`. A segment's step shrinks whenever it turns round."""
+        lineariser = Lineariser(self.judge, max_rows=max_rows)
+        reach = np.where(self.ladder.meshed, 0.6, 1.0)
+        previous = np.zeros(len(position))
+        for turn in range(steps):
+            knot = np.floor(position).astype(np.intp)
+            blend = self.at(knot + 1), position - knot
+            lineariser.stand(self.at(knot), ceiling=self.ceiling, blend=blend)
+            step = self._step(lineariser, position, reach)
+            position = (position + step).clip(0, self.last)
+            if np.abs(step).max() < 0.02:
+                break
+            reach = np.where(step * previous < -1e-9, reach / 2, np.minimum(reach * 1.2, 1.0))
+            reach = np.minimum(reach, 0.15 * (steps - turn - 1))
+            previous = np.where(np.abs(step) > 1e-6, step, previous)
+        return position
+
+    def _step(self, lineariser: Lineariser, position: Floats, reach: Floats) -> Floats:
+        """One linear programme. Its variables fill or empty the pieces of hull within reach."""
+        piece = np.arange(self.product.shape[1] - 1)
+        filled = (position[:, None] - piece).clip(0, 1)
+        low = ((position - reach)[:, None] - piece).clip(0, 1) - filled
+        high = (np.minimum(position + reach, self.last)[:, None] - piece).clip(0, 1) - filled
+        segment, piece = np.nonzero(high - low > 1e-9)
+        if not segment.size:
+            return np.zeros(len(position))
+        moves = Moves(segment, self.product[segment, piece], self.product[segment, piece + 1])
+        model = lineariser.model(moves, whole=False)
+
+        ladder = self.ladder
+        levels = ladder.level[self.product]
+        level = levels[:, 0] + (np.diff(levels, axis=1) * filled).sum(axis=1)
+        rise = sparse.csr_array(
+            (ladder.level[moves.new] - ladder.level[moves.old], (segment, np.arange(len(segment)))),
+            shape=(len(position), len(segment)),
+            dtype=float,
+        )
+        child = np.flatnonzero(ladder.parent >= 0)
+        parent = ladder.parent[child]
+        taper = rise[child] - rise[parent], level[parent] - level[child]
+        bounds = np.column_stack([low[segment, piece], high[segment, piece]])
+        made = self._solve(model, taper, bounds, abs(lineariser.cost) or 1.0)
+        return np.bincount(segment, made, len(position)).astype(float)
+
+    def _solve(
+        self, model: Model, taper: tuple[sparse.csr_array, Floats], bounds: Floats, scale: float
+    ) -> Floats:
+        """How much of each move to make. Every row may be broken, at a penalty."""
+        effect = np.where(np.abs(model.effect) > 1e-7, model.effect, 0.0)
+        pumps, pumped = len(model.price), model.pump >= 0
+        ceiling = np.full(pumps, math.inf)
+        ceiling[model.pump[pumped]] = model.bound[pumped]
+        matrix = sparse.vstack([sparse.csr_array(effect), taper[0]], format="csr")
+        room = np.concatenate([np.where(pumped, 0, model.bound) - model.value, taper[1]])
+        pump = np.concatenate([model.pump, np.full(len(taper[1]), -1)])
+        most = matrix.maximum(0) @ bounds[:, 1] + matrix.minimum(0) @ bounds[:, 0]
+        kept = np.flatnonzero((most > room) | (pump >= 0))
+        matrix, room, pump = matrix[kept], room[kept], pump[kept]
+        at = np.flatnonzero(pump >= 0)
+        lifts = sparse.csr_array((-np.ones(len(at)), (at, pump[at])), shape=(len(kept), pumps))
+        broken = np.flatnonzero(room + np.append(ceiling, 0.0)[pump] < 0)
+        slack = sparse.csr_array(
+            (-np.ones(len(broken)), (broken, np.arange(len(broken)))),
+            shape=(len(kept), len(broken)),
+        )
+        cost = np.concatenate([model.cost, model.price, np.full(len(broken), _PENALTY * scale)])
+        limits = [
+            bounds,
+            np.column_stack([np.minimum(model.floor, ceiling), ceiling]),
+            np.tile([0, math.inf], (len(broken), 1)),
+        ]
+        result = linprog(
+            cost * (len(bounds) / scale),
+            A_ub=sparse.hstack([matrix, lifts, slack]),
+            b_ub=room,
+            bounds=np.concatenate(limits),
+            method="highs-ds",
+            options={"maxiter": 20 * (len(kept) + len(cost)), "presolve": False},
+        )
+        self.judge.other_work += 60_000 + matrix.nnz * (4 + result.nit / 60)
+        return np.zeros(len(bounds)) if result.x is None else np.asarray(result.x[: len(bounds)])
+
+    def roundings(self, position: Floats) -> Ints:
+        """Whole designs near a position, from rounding up to rounding to the nearest."""
+        knots = np.ceil(position - np.array([[1e-4], [0.1], [0.3], [0.5]])).astype(np.intp)
+        return self.ladder.tapered(self.at(knots.clip(min=0)))
+
+
+def _hull(ladder: Ladder, usable: Bools) -> tuple[Ints, Ints]:
+    """(n, knots) the products on each lower hull, the last repeated; (n,) the last knot."""
+    cost = np.where(usable, ladder.cost, math.inf)
+    current = np.lexsort((ladder.resistance, cost), axis=1)[:, 0]
+    knots, last = [current], np.zeros(len(cost), dtype=np.intp)
+    while True:
+        saved = ladder.resistance[ladder.segments, current][:, None] - ladder.resistance
+        spent = cost - cost[ladder.segments, current][:, None]
+        rate = np.divide(spent, saved, out=np.full(cost.shape, math.inf), where=saved > 0)
+        more = np.isfinite(rate).any(axis=1)
+        if not more.any():
+            return np.column_stack(knots), last
+        current = np.where(more, rate.argmin(axis=1), current)
+        knots.append(current)
+        last += more
