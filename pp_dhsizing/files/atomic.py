@@ -1,0 +1,147 @@
+"""Writing a set of files whole or not at all."""
+
+import errno
+import os
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from pp_dhsizing.errors import InputError
+from pp_dhsizing.files.paths import PathLike, local_path
+
+# Left beside a new file, these would be taken for its journal, its index or its CRS.
+_SIDECARS = {
+    ".gpkg": (".gpkg-wal", ".gpkg-shm", ".gpkg-journal"),
+    ".shp": (".prj", ".qpj", ".cpg", ".qix", ".sbn", ".sbx"),
+}
+_REMEDIES = {
+    errno.ENOSPC: "Free some space, or choose another place.",
+    errno.EACCES: "Close the file if another program has it open, or choose another place.",
+    errno.ENAMETOOLONG: "Choose a shorter name.",
+}
+
+
+def check_writable(out: PathLike) -> None:
+    """Raise InputError now if the folder `out` cannot be written later. Leaves no trace."""
+    folder = local_path(out)
+    with _as_input_error(folder):
+        Path(tempfile.mkdtemp(prefix=".pp-dhsizing-", dir=_nearest_folder(folder))).rmdir()
+
+
+@contextmanager
+def staged_folder(out: PathLike) -> Iterator[Path]:
+    """An empty folder whose files move into `out` once the block has ended without an error.
+
+    Files of the same names are replaced, and all else in `out` stays. After an error or an
+    interrupt, in the block or while moving, the disk is as it was.
+
+    Raises
+    ------
+    InputError
+        In place of any OSError.
+    """
+    folder = local_path(out)
+    with _as_input_error(folder):
+        # Next to the target, because a rename is atomic only within one file system.
+        scratch = Path(tempfile.mkdtemp(prefix=".pp-dhsizing-", dir=_nearest_folder(folder)))
+        new, old = scratch / "new", scratch / "old"
+        try:
+            new.mkdir()
+            yield new
+            _move_in(new, folder.resolve(), old)
+        except _UndoError:
+            shutil.rmtree(new, ignore_errors=True)
+            raise
+        except BaseException:
+            shutil.rmtree(scratch, ignore_errors=True)
+            raise
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+@contextmanager
+def staged_file(path: PathLike) -> Iterator[Path]:
+    """As `staged_folder`, for one file and whatever is written beside it."""
+    file = local_path(path)
+    with _as_input_error(file):
+        _check_replaceable(file)
+    with staged_folder(file.parent) as folder:
+        yield folder / file.name
+
+
+class _UndoError(InputError):
+    """Earlier files could not be put back, so their copies must be kept."""
+
+
+def _move_in(new: Path, folder: Path, old: Path) -> None:
+    names = sorted(file.relative_to(new) for file in new.rglob("*") if not file.is_dir())
+    for name in names:
+        _check_replaceable(folder / name)
+    stale = [name for name in _sidecars(names) if (folder / name).is_file()]
+    earlier = [name for name in dict.fromkeys([*names, *stale]) if os.path.lexists(folder / name)]
+    moves = [(folder / name, old / name) for name in earlier]
+    moves += [(new / name, folder / name) for name in names]
+
+    wanted = {folder, *(target.parent for _, target in moves)}
+    missing = sorted({p for each in wanted for p in (each, *each.parents) if not p.exists()})
+    begun: list[tuple[Path, Path]] = []
+    try:
+        for each in missing:
+            each.mkdir(exist_ok=True)
+        for source, target in moves:
+            # Noted first, as an interrupt can fall between the move and the next line.
+            begun.append((source, target))
+            source.replace(target)
+    except BaseException:
+        _undo(begun, folder, old)
+        for each in reversed(missing):
+            with suppress(OSError):
+                each.rmdir()
+        raise
+
+
+def _undo(moves: list[tuple[Path, Path]], folder: Path, old: Path) -> None:
+    try:
+        for source, target in reversed(moves):
+            if not os.path.lexists(source):
+                target.replace(source)
+    except BaseException as error:
+        raise _UndoError(
+            f"{folder} could not be written, and not all of its earlier files could be put back. "
+            f"Copy them from {old}."
+        ) from error
+
+
+def _sidecars(names: Iterable[Path]) -> Iterator[Path]:
+    for name in names:
+        for ending in _SIDECARS.get(name.suffix.lower(), ()):
+            yield name.with_suffix(ending.replace(".gpkg", name.suffix))
+
+
+def _check_replaceable(file: Path) -> None:
+    if file.is_dir():
+        raise InputError(f"{file} is a folder, and a file of that name is due. Rename or move it.")
+    if file.exists() and not (file.is_file() and os.access(file, os.W_OK)):
+        raise InputError(f"{file} may not be overwritten. Move it, or choose another place.")
+
+
+def _nearest_folder(folder: Path) -> Path:
+    """`folder`, or the closest of its parents that exists."""
+    try:
+        whole = folder.resolve()
+    except RuntimeError as error:  # Python before 3.13 raises this for a loop of links.
+        raise OSError(errno.ELOOP, os.strerror(errno.ELOOP)) from error
+    found = next((each for each in (whole, *whole.parents) if each.exists()), whole)
+    if found.exists() and not found.is_dir():
+        raise InputError(f"{found} is a file, and a folder is needed there. Choose another name.")
+    return found
+
+
+@contextmanager
+def _as_input_error(where: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        remedy = _REMEDIES.get(error.errno or 0, "Choose another place.")
+        raise InputError(f"Cannot write to {where}: {error.strerror or error}. {remedy}") from error
