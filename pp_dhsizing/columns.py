@@ -1,0 +1,129 @@
+"""The columns of the result layers: one schema for the exports, the way back and the manual.
+
+Names, short names and units are part of the file format. Add to them, and change none.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Literal, NamedTuple
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FORMAT_VERSION = 1
+INPUT_PREFIX = "input_"
+
+
+class Column(NamedTuple):
+    """A result column. `short` is its name in a shapefile. Any value may be null."""
+
+    name: str
+    short: str
+    type: Literal["integer", "real", "text", "boolean"]
+    unit: str
+    meaning: str
+
+
+# fmt: off
+SEGMENTS = (
+    Column("segment", "segment", "integer", "", "Number of the segment, as in `net.pipe.segment`"),
+    Column("kind", "kind", "text", "", "`main` or `service`"),
+    Column("road_class", "road_class", "text", "", "Road class of the trench"),
+    Column("length_m", "length_m", "real", "m", "Ground length of the trench"),
+    Column("status", "status", "text", "",
+           "`new` (free to size), `locked` (to be built in this size), `existing` (in the ground "
+           "and kept) or `replaceable` (in the ground, may be replaced)"),
+    Column("catalogue", "catalogue", "text", "", "Catalogue of the product"),
+    Column("std_type", "std_type", "text", "", "The product, as a pandapipes standard type"),
+    Column("dn", "dn", "integer", "", "Nominal size"),
+    Column("inner_diameter_mm", "d_inner_mm", "real", "mm", "Bore"),
+    Column("pipes", "pipes", "integer", "", "Number of pandapipes pipes in the segment"),
+    Column("upstream", "upstream", "integer", "", "The segment that feeds it; null at a plant"),
+    Column("load_kw", "load_kw", "real", "kW", "Load that it carries"),
+    Column("mdot_kg_per_s", "mdot_kg_s", "real", "kg/s", "Design mass flow"),
+    Column("v_m_per_s", "v_m_s", "real", "m/s", "Mean velocity"),
+    Column("dp_pa_per_m", "dp_pa_m", "real", "Pa/m", "Pressure gradient in one pipe"),
+    Column("dp_bar", "dp_bar", "real", "bar", "Pressure drop, supply and return together"),
+    Column("heat_loss_w", "heatloss_w", "real", "W", "Heat loss at the design temperatures"),
+    Column("investment", "investment", "real", "currency", "Pipes and civil work"),
+    Column("pipe_investment", "inv_pipe", "real", "currency", "The pipes' part of it"),
+    Column("civil_investment", "inv_civil", "real", "currency", "The civil work's part of it"),
+    Column("annual_cost", "cost_year", "real", "currency/a", "Capital and heat loss"),
+    Column("limited_by", "limited_by", "text", "",
+           "Why it is not one size smaller: `cost`, `velocity`, `gradient`, `pressure`, `taper`, "
+           "`smallest` or `fixed`"),
+    Column("tees", "tees", "integer", "", "Number of tees"),
+    Column("bends", "bends", "integer", "", "Number of bends"),
+    Column("critical", "critical", "boolean", "", "Whether it is on the path that sets the lift"),
+    Column("from_height_m", "from_h_m", "real", "m", "Height at the start of the line"),
+    Column("to_height_m", "to_h_m", "real", "m", "Height at the end of the line"),
+    Column("low_m", "low_m", "real", "m", "Lowest height on the way"),
+    Column("high_m", "high_m", "real", "m", "Greatest height on the way"),
+)
+CONSUMERS = (
+    Column("consumer", "consumer", "integer", "", "Index in the net; null if not connected"),
+    Column("connected", "connected", "boolean", "", "Whether the network supplies it"),
+    Column("peak_kw", "peak_kw", "real", "kW", "Peak load"),
+    Column("annual_kwh", "annual_kwh", "real", "kWh/a", "Annual demand"),
+    Column("mdot_kg_per_s", "mdot_kg_s", "real", "kg/s", "Design mass flow"),
+    Column("dp_bar", "dp_bar", "real", "bar", "Pressure difference between supply and return"),
+    Column("p_bar", "p_bar", "real", "bar", "Gauge pressure of the supply"),
+    Column("t_supply_c", "t_supply_c", "real", "°C", "Temperature at which the supply arrives"),
+    Column("segment", "segment", "integer", "", "The segment that feeds it"),
+    Column("node_x", "node_x", "real", "", "Where it joins the network, in the layer's CRS"),
+    Column("node_y", "node_y", "real", "", "Where it joins the network, in the layer's CRS"),
+    Column("reason", "reason", "text", "", "Why it is not connected"),
+)
+PLANTS = (
+    Column("name", "name", "text", "", "Name of the plant"),
+    Column("capacity_kw", "cap_kw", "real", "kW", "Capacity; null for no limit"),
+    Column("heat_kw", "heat_kw", "real", "kW", "Heat fed in at the design load"),
+    Column("mdot_kg_per_s", "mdot_kg_s", "real", "kg/s", "Design mass flow"),
+    Column("lift_bar", "lift_bar", "real", "bar", "Lift of the pump"),
+    Column("p_bar", "p_bar", "real", "bar", "Gauge pressure of the supply"),
+    Column("t_supply_c", "t_supply_c", "real", "°C", "Supply temperature"),
+)
+FINDINGS = (
+    Column("kind", "kind", "text", "", "The kind of repair, guess or warning"),
+    Column("message", "message", "text", "", "What was found, and what was done"),
+)
+# fmt: on
+LAYERS = {"segments": SEGMENTS, "consumers": CONSUMERS, "plants": PLANTS, "findings": FINDINGS}
+
+
+def names(layer: str) -> list[str]:
+    """The result columns of a layer, in order."""
+    return [column.name for column in LAYERS[layer]]
+
+
+def with_results(buildings: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
+    """The buildings' own columns, then `results`, which has the same index.
+
+    An attribute that has the name of a result gives way to it. Unless the result holds the same
+    values, the attribute is kept as "input_<name>".
+    """
+    import pandas as pd
+
+    taken = {*names("consumers"), *results.columns}
+    own = buildings.copy()
+    for name in taken.intersection(buildings.columns):
+        given = buildings[name].dropna()
+        same = results[name].loc[given.index].dropna().tolist() if name in results else None
+        if given.tolist() == same:
+            del own[name]
+            continue
+        other = INPUT_PREFIX + name
+        while other in own:
+            other = INPUT_PREFIX + other
+        own = own.rename(columns={name: other})
+    return pd.concat([own, results], axis="columns")
+
+
+def markdown(layer: str) -> str:
+    """The table of a layer's columns for the manual."""
+    rows = [
+        f"| `{c.name}` | `{c.short}` | {c.type} | {c.unit} | {c.meaning} |" for c in LAYERS[layer]
+    ]
+    return "\n".join(
+        ["| Column | In a shapefile | Type | Unit | Meaning |", "|---" * 5 + "|", *rows]
+    )
