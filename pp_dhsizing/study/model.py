@@ -123,9 +123,4 @@ class Study(Section):
 
     def _with(self, changes: Mapping[str, Any], folder: Path) -> Self:
         given = self.model_dump(exclude_unset=True)
-        # The exchange rates are a table of plain numbers, which no validator merges.
-        if "units_per_eur" in changes.get("economics", ()):
-            given = keys.merged(
-                {"economics": self.economics.model_dump(include={"units_per_eur"})}, given
-            )
         return type(self)(**keys.merged(given, keys.with_absolute_paths(changes, folder)))

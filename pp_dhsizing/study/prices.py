@@ -2,12 +2,13 @@
 
 from typing import Annotated, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from pp_dhsizing.study.section import NonNegative, Positive, Section, Share
 
 Rate = Annotated[float, Field(gt=-0.5, lt=1)]
 Years = Annotated[int, Field(ge=1, le=200)]
+_UNITS_PER_EUR = {"EUR": 1.0, "JPY": 122.0}
 
 
 class Economics(Section):
@@ -15,7 +16,7 @@ class Economics(Section):
 
     currency: str = "EUR"
     """Currency of every price in this study. Changing it converts catalogues, not the study."""
-    units_per_eur: dict[str, Positive] = {"EUR": 1.0, "JPY": 122.0}  # noqa: RUF012
+    units_per_eur: dict[str, Positive] = _UNITS_PER_EUR
     """Exchange rates, for catalogues in another currency. Estimate, for 2019."""
     interest: Rate = 0.04
     """Interest a year. Estimate."""
@@ -39,6 +40,11 @@ class Economics(Section):
     """Price of the pump's electricity. Estimate."""
     heat_sales_price_per_mwh: NonNegative = 130.0
     """What consumers pay, for routing.connect = "profitable". Estimate."""
+
+    @field_validator("units_per_eur")
+    @classmethod
+    def _add_to_the_built_in(cls, given: dict[str, float]) -> dict[str, float]:
+        return _UNITS_PER_EUR | {name.upper(): rate for name, rate in given.items()}
 
 
 class Trench(Section):

@@ -1,0 +1,1 @@
+"""Pipe products, built in or from a user's file. Internal."""

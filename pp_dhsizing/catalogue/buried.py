@@ -1,0 +1,73 @@
+"""A product in the ground: its heat loss and its trench, by road class."""
+
+import numpy as np
+import pandas as pd
+
+from pp_dhsizing.arrays import Bools, Floats
+from pp_dhsizing.costs import trench
+from pp_dhsizing.physics import heat_loss
+from pp_dhsizing.study import Study
+
+
+def is_twin(products: pd.DataFrame) -> Bools:
+    return np.asarray(products.twin_gap_mm.notna())
+
+
+def by_material(products: pd.DataFrame, study: Study, setting: str) -> Floats:
+    """One of the materials' settings for each product."""
+    values = {name: getattr(material, setting) for name, material in study.materials.items()}
+    return np.array([values.get(name, values["steel"]) for name in products.material], dtype=float)
+
+
+def trench_quantities(
+    products: pd.DataFrame, study: Study, road_class: str, *, paired: bool = True
+) -> trench.Quantities:
+    """Per metre of trench, for each product. A pipe that is not `paired` lies alone."""
+    return trench.quantities(
+        casing_m=products.casing_diameter_mm.to_numpy() / 1e3,
+        casings=np.where(paired & ~is_twin(products), 2, 1),
+        wall_clearance_m=by_material(products, study, "wall_clearance_m"),
+        gap_m=by_material(products, study, "gap_m"),
+        road=study.road_classes[road_class],
+        trench=study.trench,
+    )
+
+
+def conductances(
+    products: pd.DataFrame, study: Study, road_class: str, *, paired: bool = True
+) -> heat_loss.Conductances:
+    """In W/(m K), for each product."""
+    settings, twin = study.heat_loss, is_twin(products)
+    outer, casing = (
+        products[c].to_numpy() / 1e3 for c in ("outer_diameter_mm", "casing_diameter_mm")
+    )
+    # All that insulates a bare pipe is its own wall.
+    bare = casing == outer
+    pipe = np.where(bare, products.inner_diameter_mm / 1e3, outer)
+    layer = np.where(bare, outer, casing - 2 * products.casing_wall_mm / 1e3)
+    insulation, soil = products.insulation_w_per_mk.to_numpy(), settings.soil_w_per_mk
+    depth = study.road_classes[road_class].cover_m + casing / 2
+    deeper = depth + settings.surface_m2k_per_w * soil
+
+    if settings.model == "en13941" and paired:
+        spacing = casing + by_material(products, study, "gap_m")
+        both = np.array(
+            heat_loss.pair(
+                pipe_m=pipe, insulation_m=layer, casing_m=casing, spacing_m=spacing,
+                depth_m=deeper, insulation=insulation, soil=soil,
+            )
+        )  # fmt: skip
+    else:
+        alone = heat_loss.lone(
+            pipe_m=pipe, insulation_m=layer, insulation=insulation, soil=soil,
+            depth_m=depth if settings.model == "single" else deeper,
+        )  # fmt: skip
+        both = np.array([alone, alone]) * (1 - settings.pair_allowance * paired)
+    both[:, twin] = heat_loss.twin(
+        pipe_m=pipe[twin], insulation_m=layer[twin], depth_m=deeper[twin], soil=soil,
+        gap_m=products.twin_gap_mm.to_numpy()[twin] / 1e3, insulation=insulation[twin],
+    )  # fmt: skip
+    # Makers quote a twin's loss for both of its pipes together.
+    quoted = products.u_w_per_mk.to_numpy() / np.where(twin, 2, 1)
+    both *= np.where(np.isnan(quoted), 1.0, quoted / both[0])
+    return heat_loss.Conductances(both[0], both[1])

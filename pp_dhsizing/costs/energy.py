@@ -1,0 +1,77 @@
+"""What a watt of heat loss and a bar of pump lift cost a year."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from pp_dhsizing.arrays import Floats
+from pp_dhsizing.costs.annuity import energy_factor
+from pp_dhsizing.errors import InputError
+from pp_dhsizing.files.series import read_series
+from pp_dhsizing.physics import demand
+from pp_dhsizing.physics.friction import PA_PER_BAR
+from pp_dhsizing.study import Study
+
+
+def heat_cost_per_w(study: Study) -> float:
+    """Of a loss that lasts for all operating hours."""
+    mwh = study.load.operating_hours / 1e6
+    return mwh * study.economics.heat_price_per_mwh * energy_factor(study.economics)
+
+
+def pumping_mwh(study: Study, load_share: Floats) -> float:
+    """Electricity a year for each m³/s of design flow and bar of design lift."""
+    pump = study.pump
+    variable = demand.pumping_share(load_share, min_lift_share=pump.min_lift_share)
+    hours = study.load.operating_hours * (variable if pump.flow_control == "variable" else 1.0)
+    return PA_PER_BAR / pump.efficiency * hours / 1e6
+
+
+def electricity_cost_per_mwh(study: Study) -> float:
+    return study.economics.electricity_price_per_mwh * energy_factor(study.economics)
+
+
+def load_shares(study: Study, full_load_hours: float) -> Floats:
+    """The load through the operating hours, at equal steps, as shares of the peak."""
+    load = study.load
+    path = load.curve_file or load.outdoor_file
+    if path is None:
+        return demand.duration_curve(full_load_hours / load.operating_hours)
+    values = read_series(path, column=load.column, setting="load.column")
+    name = Path(path).name
+    shares = _from_loads(values, name) if load.curve_file else _from_weather(values, name, study)
+    # A network that runs for a season runs in the hours of highest load.
+    steps = max(round(len(shares) * min(load.operating_hours / 8760, 1)), 1)
+    return np.sort(shares)[::-1][:steps]
+
+
+def _from_loads(loads: pd.Series, name: str) -> Floats:
+    if loads.min() < 0 or loads.max() == 0:
+        raise InputError(
+            f"{name}: the loads span {loads.min():g} (row {loads.idxmin()}) to {loads.max():g}. "
+            "Give loads of zero or more, some above zero; temperatures go in load.outdoor_file."
+        )
+    return np.asarray(loads / loads.max())
+
+
+def _from_weather(outdoor_c: pd.Series, name: str, study: Study) -> Floats:
+    load, cooling = study.load, study.temperatures.cooling
+    if outdoor_c.abs().max() > 70:
+        raise InputError(
+            f"{name}: row {outdoor_c.abs().idxmax()} holds {outdoor_c[outdoor_c.abs().idxmax()]:g}, "
+            "which is no outdoor temperature in °C. Convert the file, or fill its gaps."
+        )
+    extreme = float(outdoor_c.max() if cooling else outdoor_c.min())
+    design_c = extreme if load.design_outdoor_c is None else load.design_outdoor_c
+    if (design_c - load.heating_limit_c) * (1 if cooling else -1) <= 0:
+        raise InputError(
+            f"{name}: the design outdoor temperature of {design_c:g} °C causes no load with "
+            f"load.heating_limit_c = {load.heating_limit_c:g}. Set load.design_outdoor_c."
+        )
+    return demand.weather_curve(
+        outdoor_c.to_numpy(),
+        limit_c=load.heating_limit_c,
+        design_c=design_c,
+        base_share=load.hot_water_share,
+    )

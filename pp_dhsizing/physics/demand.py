@@ -1,0 +1,51 @@
+"""How loads add up, and how they spread over the year."""
+
+import numpy as np
+
+from pp_dhsizing.arrays import Floats, Numbers
+
+_WINTER_LARGEST_GROUP = 200
+_DURATION_STEPS = 2000
+
+
+def winter_factor(consumers: Numbers) -> Floats:
+    """Simultaneity by Winter et al. (2001), held at its value for 200, where their data end."""
+    count = np.clip(consumers, 1, _WINTER_LARGEST_GROUP)
+    factor = 0.449677646267461 + 0.551234688 / (1 + (count / 53.84382392) ** 1.762743268)
+    return np.asarray(np.minimum(factor, 1.0))
+
+
+def ds439_factor(dwellings: Numbers) -> Floats:
+    """Simultaneity of instantaneous hot water by DS 439, for dwellings of 37.5 kW."""
+    count = np.maximum(dwellings, 1)
+    return np.asarray(np.minimum((1.19 * count + 18.8 * np.sqrt(count) + 17.6) / (37.5 * count), 1))
+
+
+def duration_curve(load_factor: float) -> Floats:
+    """Loads at equal steps of time, as shares of the peak, whose mean is `load_factor`.
+
+    Sochinsky's curve, 1 - (1 - least) t^e, with a least load of a quarter of the mean (an
+    estimate, for hot water).
+    """
+    if load_factor >= 1:
+        return np.ones(_DURATION_STEPS)
+    least = load_factor / 4
+    exponent = (load_factor - least) / (1 - load_factor)
+    edges = np.linspace(0, 1, _DURATION_STEPS + 1) ** (exponent + 1)
+    return np.asarray(1 - (1 - least) * np.diff(edges) * _DURATION_STEPS / (exponent + 1))
+
+
+def weather_curve(
+    outdoor_c: Floats, *, limit_c: float, design_c: float, base_share: float
+) -> Floats:
+    """Loads as shares of the peak: linear from `limit_c` to `design_c`, on a constant base."""
+    weather = np.clip((limit_c - outdoor_c) / (limit_c - design_c), 0, 1)
+    return np.asarray(base_share + (1 - base_share) * weather)
+
+
+def pumping_share(load_share: Floats, *, min_lift_share: float) -> float:
+    """Mean power of a variable pump over its design power.
+
+    The flow follows the load, and the lift falls with its square to `min_lift_share`.
+    """
+    return float(np.mean(load_share * (min_lift_share + (1 - min_lift_share) * load_share**2)))

@@ -1,0 +1,56 @@
+"""Pressure losses of tees, after Tachibana (2023), eqs. 2.80 to 2.88.
+
+They are given as pressures: as a leg's flow tends to zero, its loss stays finite while its loss
+coefficient does not.
+"""
+
+from enum import IntEnum
+
+import numpy as np
+
+from pp_dhsizing.arrays import Floats, Ints, Numbers
+
+
+class Leg(IntEnum):
+    """How a segment leaves the junction at its plant end."""
+
+    NONE = 0
+    STRAIGHT = 1
+    TEE_SIDE = 2
+    CROSS_SIDE = 3
+    FORK = 4  # a tee with no straight leg
+
+
+def dividing_pa(leg: Ints, own_pa: Floats, common_pa: Numbers, share: Floats) -> Floats:
+    """Loss in the supply.
+
+    `own_pa` and `common_pa` are rho v² / 2 in this leg and in the one towards the plant, and
+    `share` is this leg's part of the common flow.
+    """
+    return np.select(
+        [leg == Leg.NONE, leg == Leg.STRAIGHT, leg == Leg.FORK],
+        [0.0, 0.4 * (1 - share) ** 2 * common_pa, common_pa + 0.3 * own_pa],
+        0.9 * own_pa + common_pa,
+    )
+
+
+def combining_pa(
+    leg: Ints, own_pa: Floats, common_pa: Floats, share: Floats, straight_share: Floats
+) -> Floats:
+    """Loss in the return, which may be negative. `straight_share` is that of the straight leg."""
+    q = straight_share
+    # The common leg's velocity over this one's, times the share that does not go straight on.
+    speed_ratio = (1 - q) * np.sqrt(common_pa / np.maximum(own_pa, 1e-30))
+    correction = np.where(speed_ratio >= 0.1, 0.6 * np.maximum(speed_ratio, 0.1) ** -0.25, 1.0)
+    straight = common_pa * (1 - share**2) + (np.sqrt(common_pa) * share - np.sqrt(own_pa)) ** 2
+    inverse = 1 / np.maximum(share, 1e-9)
+    return np.select(
+        [leg == Leg.STRAIGHT, leg == Leg.TEE_SIDE, leg == Leg.CROSS_SIDE, leg == Leg.FORK],
+        [
+            straight,
+            (own_pa + common_pa * (1 - 2 * q**2)) * correction,
+            own_pa + common_pa * (1 - 8 * q**2 / (3 + q)),
+            common_pa + own_pa * (inverse**2 + 3 * (1 - inverse)),
+        ],
+        0.0,
+    )

@@ -1,0 +1,57 @@
+"""Pipe friction, in the three forms that pandapipes offers and with its constants."""
+
+import numpy as np
+
+from pp_dhsizing.arrays import Floats, Numbers
+
+PA_PER_BAR = 1e5
+GRAVITY_M_PER_S2 = 9.81
+_LEAST_REYNOLDS = 1e-6
+
+
+def bore_area_m2(bore_m: Numbers) -> Floats:
+    return np.pi / 4 * np.square(bore_m)
+
+
+def friction_factor(
+    reynolds: Numbers, relative_roughness: Numbers, model: str = "colebrook"
+) -> Floats:
+    """Darcy's friction factor.
+
+    Like pandapipes, "colebrook" has no laminar branch, so that sizing and confirmation agree at
+    low flow too; the drop there is too small to decide a size.
+    """
+    reynolds = np.maximum(reynolds, _LEAST_REYNOLDS)
+    if model == "nikuradse":
+        return np.asarray(64 / reynolds + (2 * np.log10(relative_roughness / 3.71)) ** -2.0)
+    if model == "swamee-jain":
+        # The formula has a pole near Re = 7.
+        smooth = 5.74 / np.maximum(reynolds, 100) ** 0.9
+        return np.asarray(0.25 / np.log10(relative_roughness / 3.7 + smooth) ** 2)
+    # Newton's method on y = ln(a x + b), with x = 1 / sqrt(factor) = -c y: convex, so it cannot fail.
+    c = 2 / np.log(10)
+    a, b = c * 2.51 / reynolds, relative_roughness / 3.71
+    y = np.minimum(np.log(b + 7 * a), 0.0)
+    for _ in range(4):
+        grown = np.exp(y)
+        y = y - (grown + a * y - b) / (grown + a)
+    return np.asarray((c * y) ** -2.0)
+
+
+def dynamic_pressure_pa(mdot_kg_per_s: Numbers, bore_m: Numbers, density: Numbers) -> Floats:
+    """rho v² / 2."""
+    return np.asarray(np.square(mdot_kg_per_s / bore_area_m2(bore_m)) / (2 * density))
+
+
+def gradient_pa_per_m(
+    mdot_kg_per_s: Numbers,
+    bore_m: Numbers,
+    roughness_m: Numbers,
+    density: Numbers,
+    viscosity_pa_s: Numbers,
+    model: str = "colebrook",
+) -> Floats:
+    """Friction loss per metre by Darcy-Weisbach; positive whichever way the fluid flows."""
+    reynolds = 4 * np.abs(mdot_kg_per_s) / (np.pi * bore_m * viscosity_pa_s)
+    factor = friction_factor(reynolds, roughness_m / bore_m, model)
+    return np.asarray(factor / bore_m * dynamic_pressure_pa(mdot_kg_per_s, bore_m, density))
