@@ -51,6 +51,11 @@ class MetricFrame:
         plane = ProjectedCRS(conversion, geodetic_crs=flat.geodetic_crs)
         return cls(crs, Transformer.from_crs(flat, plane, always_xy=True))
 
+    @property
+    def is_local(self) -> bool:
+        """Whether the coordinates are tied to no place on Earth."""
+        return self._projection is None
+
     def to_metres(self, geometries: Any) -> Any:
         """An array of geometries (or one) in `crs`, as an array (or one) in metres."""
         return map_xy(geometries, self.xy_to_metres)

@@ -9,9 +9,19 @@ class Input(Section):
     """How the layers are read."""
 
     crs: str | None = None
-    """CRS of layers that have none or an impossible one, such as "EPSG:25832" (--crs)."""
+    """CRS of layers that have none or an impossible one: "EPSG:25832", or "local" (--crs)."""
     encoding: str | None = None
-    """Text encoding of files that do not state theirs, such as "cp932" (--encoding)."""
+    """Text encoding of files that are not Unicode, such as "cp932" (--encoding)."""
+    decimal_mark: Literal[".", ","] | None = None
+    """Decimal mark of a layer's column in which every number could be read both ways."""
+    swap_xy: tuple[Literal["streets", "buildings", "plants", "no_go", "pipes"], ...] = ()
+    """The layers whose coordinates are stored north first."""
+    x_column: str | None = None
+    """Column of eastings or longitudes in a table. Usual names are found by themselves."""
+    y_column: str | None = None
+    """Column of northings or latitudes in a table."""
+    height_column: str | None = None
+    """Column of the buildings' and plants' ground heights above sea level in metres."""
 
 
 class Demand(Section):
@@ -22,11 +32,23 @@ class Demand(Section):
     annual_kwh_column: str | None = None
     """Column of annual demands in kWh (--annual-kwh); the peak follows from full_load_hours."""
     peak_w_per_m2: Positive | None = None
-    """Peak load per m² of footprint (--peak-w-per-m2)."""
+    """Peak load per m² of footprint (--peak-w-per-m2). Beside a named column, it fills gaps."""
+    scale: Positive = 1.0
+    """Factor on every load, such as 0.001 for a column in W or 1000 for one in MWh."""
     missing: Literal["error", "skip"] = "error"
     """What to do with a building that has no load: stop, or list it as not connected."""
+    exclude: tuple[str, ...] = ()
+    """Buildings to list as not connected, each rule as "column=value": "building=garage"."""
+    table_file: str | None = None
+    """CSV or XLSX that holds the load columns, joined to the buildings by id_column."""
+    id_column: str | None = None
+    """Column that identifies a building. By default, the one that table_file has too."""
+    table_id_column: str | None = None
+    """Name of id_column in table_file, where it differs."""
     full_load_hours: Positive = 2000.0
     """Annual demand over peak load. Estimate."""
+    full_load_hours_column: str | None = None
+    """Column of each building's own full-load hours. Gaps take full_load_hours."""
     simultaneity: Literal["none", "winter", "ds439", "profiles"] = "none"
     """How peaks add up: fully, by Winter et al. (2001), by DS 439, or as in profiles_file."""
     profiles_file: str | None = None
@@ -34,7 +56,7 @@ class Demand(Section):
 
 
 class Roads(Section):
-    """Which road class each street has."""
+    """Which streets may get a trench, and which road class each has."""
 
     column: str | None = None
     """Column of road classes (--road-class). road_class and highway are found by themselves."""
@@ -42,5 +64,23 @@ class Roads(Section):
     """Class of a street that has no value, or one that cannot be mapped."""
     service_class: str = "green"
     """Class of the service lines."""
+    level_column: str | None = None
+    """Column of levels, 0 on the ground. By default they follow bridge, tunnel and layer."""
+    exclude: tuple[str, ...] = (
+        "highway=motorway",
+        "highway=motorway_link",
+        "highway=raceway",
+        "highway=escape",
+        "highway=construction",
+        "highway=proposed",
+        "highway=abandoned",
+        "highway=razed",
+        "highway=corridor",
+        "highway=elevator",
+        "highway=platform",
+        "highway=via_ferrata",
+        "tunnel=yes",
+    )
+    """Streets to leave out, each rule as "column=value"; "column=*" stands for any value."""
     mapping: dict[str, str] = {}  # noqa: RUF012 - pydantic copies defaults
     """Your own values and the class that each stands for."""

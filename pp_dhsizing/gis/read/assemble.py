@@ -1,0 +1,85 @@
+"""All input layers, read and brought together as a `Site`."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from pp_dhsizing.findings import Finding
+from pp_dhsizing.gis.read.buildings import read_buildings
+from pp_dhsizing.gis.read.crs import Reference, align, settle
+from pp_dhsizing.gis.read.heights import z_unit_m
+from pp_dhsizing.gis.read.layer import Source
+from pp_dhsizing.gis.read.layers import read_layer
+from pp_dhsizing.gis.read.loads import load_columns
+from pp_dhsizing.gis.read.plants import PlantSource, read_plants
+from pp_dhsizing.gis.read.shapes import in_metres, valid_areas
+from pp_dhsizing.gis.read.streets import existing_lines, street_lines, usable_lines
+from pp_dhsizing.gis.site import Site
+
+if TYPE_CHECKING:
+    from pp_dhsizing.study import Study
+
+
+def read_site(streets: Source, buildings: Source, plants: PlantSource, study: "Study") -> Site:
+    """Read the layers of a project, and the no-go areas and existing pipes that `study` names.
+
+    Parameters
+    ----------
+    streets, buildings
+        Local files or frames, which are not modified. "city.gpkg:streets" names a layer.
+    plants
+        The same, or a point in the CRS of the streets (a pair, "X,Y" or a shapely Point), or a
+        list of any of these.
+
+    Raises
+    ------
+    InputError
+        If a layer cannot be read, or could be read in more than one way.
+    """
+    ways = read_layer(streets, role="streets", study=study)
+    houses = read_layer(buildings, role="buildings", study=study, expect=load_columns(study))
+    settle(ways, study, other=houses)
+    usable = usable_lines(ways)
+    reference = Reference.of(ways, ways.shapes[usable])
+    frame = reference.frame
+    lines = street_lines(ways, frame, study, usable=usable, unit_m=z_unit_m(ways))
+
+    unit_m = z_unit_m(houses)
+    align(houses, reference, study)
+    attributes, demands = read_buildings(houses, frame, study, unit_m=unit_m)
+    plant_points, plant_findings = read_plants(plants, reference, study)
+    findings = ways.findings + houses.findings + plant_findings
+
+    if study.routing.existing_file:
+        pipes = read_layer(study.routing.existing_file, role="pipes", study=study)
+        unit_m = z_unit_m(pipes)
+        align(pipes, reference, study)
+        laid = existing_lines(pipes, frame, study, unit_m=unit_m)
+        lines = pd.concat([lines.astype(laid.dtypes), laid], ignore_index=True)
+        findings += pipes.findings
+    no_go = None
+    if study.routing.no_go_file:
+        no_go, area_findings = _no_go(study.routing.no_go_file, reference, study)
+        findings += area_findings
+    return Site(frame, lines, attributes, demands, plant_points, no_go, findings)
+
+
+def _no_go(
+    source: Source, reference: Reference, study: "Study"
+) -> tuple[shapely.Geometry, list[Finding]]:
+    layer = read_layer(source, role="no_go", study=study)
+    align(layer, reference, study)
+    shapes = in_metres(layer.shapes, reference.frame)
+    areas = valid_areas(shapes)
+    absent = shapely.is_missing(shapes)
+    if (flat := shapely.is_missing(areas) & ~absent).any():
+        raise layer.error(
+            f"no-go areas must be polygons, unlike {layer.rows(flat)}. Give points and lines a "
+            "buffer first."
+        )
+    layer.note_each("no_geometry", "it has no place near the site, and is left out.", at=absent)
+    repaired = ~absent & ~shapely.is_valid(shapes)
+    layer.note_each("area_repaired", "it is not valid, and is repaired.", at=repaired)
+    return shapely.union_all(areas[np.flatnonzero(~absent)]), layer.findings

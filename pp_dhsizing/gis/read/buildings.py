@@ -1,0 +1,115 @@
+"""The buildings: where each is, what it needs, and why it cannot be connected."""
+
+from typing import TYPE_CHECKING
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from pp_dhsizing.arrays import Bools
+from pp_dhsizing.files.columns import require_column
+from pp_dhsizing.gis.frame import MetricFrame
+from pp_dhsizing.gis.read import values
+from pp_dhsizing.gis.read.heights import ground_heights
+from pp_dhsizing.gis.read.layer import Layer
+from pp_dhsizing.gis.read.load_table import LoadTable, read_load_table
+from pp_dhsizing.gis.read.loads import load_columns, read_loads
+from pp_dhsizing.gis.read.osm import with_tags
+from pp_dhsizing.gis.read.shapes import in_metres, middles, valid_areas
+
+if TYPE_CHECKING:
+    from pp_dhsizing.study import Study
+
+_SHORT_LINE_M = 30.0
+
+
+def read_buildings(
+    layer: Layer, frame: MetricFrame, study: "Study", *, unit_m: float
+) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame]:
+    """`Site.buildings` and `Site.demands` from a layer in the CRS of `frame`."""
+    own = layer.features
+    keys = [*load_columns(study), study.demand.id_column, study.input.height_column]
+    layer.features = with_tags(own, keys + values.rule_columns(study.demand.exclude))
+    table = read_load_table(layer, study, expect=load_columns(study))
+    places, area_m2 = _places(layer, frame)
+    reason = np.full(len(own), None, dtype=object)
+
+    def leave(kind: str, why: str, at: Bools) -> None:
+        at = at & pd.isna(reason)
+        reason[at] = why
+        layer.note_each(kind, f"not connected: {why}.", at=at)
+
+    leave("no_geometry", "it has no usable geometry", shapely.is_missing(layer.shapes))
+    leave("stray_geometry", "it lies far from the site", shapely.is_missing(places))
+    for rule, hits in values.matches(
+        layer.features, study.demand.exclude, setting="demand.exclude"
+    ).items():
+        if hits is None:
+            layer.note("rule_unused", f'it has no column for "{rule}" in demand.exclude.')
+        else:
+            leave("building_excluded", f'it is left out by "{rule}"', hits)
+    if not pd.isna(reason).any():
+        raise layer.error("demand.exclude leaves none of its buildings. Shorten that list.")
+    peak_kw, annual_kwh = read_loads(layer, table, study, area_m2=area_m2, needed=pd.isna(reason))
+    leave("load_missing", "it has no load", np.isnan(peak_kw))
+    leave("load_zero", "its load is zero", peak_kw == 0)
+    _note_twins(layer, places, pd.isna(reason) & (area_m2 > 0))
+    if study.input.height_column:
+        require_column(layer.features, study.input.height_column, source=layer.source)
+    demands = {
+        "peak_kw": peak_kw,
+        "annual_kwh": annual_kwh,
+        "height_m": ground_heights(layer, study, unit_m=unit_m),
+        "reason": pd.Series(reason, dtype=object),
+    }
+    return _attributes(own, table), gpd.GeoDataFrame(demands, geometry=places)
+
+
+def _places(layer: Layer, frame: MetricFrame) -> tuple[np.ndarray, np.ndarray]:
+    """A point or a valid footprint for each building, and its area (NaN for a point or line)."""
+    shapes = in_metres(layer.shapes, frame)
+    areas, dimensions = valid_areas(shapes), shapely.get_dimensions(shapes)
+    has_area = ~shapely.is_missing(areas)
+    is_line = (dimensions == 1) & ~has_area
+    if (is_line & (shapely.length(shapes) > _SHORT_LINE_M)).sum() > len(shapes) / 2:
+        raise layer.error(
+            "it holds long lines, but buildings are points or footprints. Check the order of the "
+            "layers: streets first, then buildings."
+        )
+    collapsed = (dimensions == 2) & ~has_area
+    several = (dimensions == 0) & (shapely.get_num_coordinates(shapes) > 1)
+    for message, at in (
+        ("its footprint is not valid, and is repaired.", has_area & ~shapely.is_valid(shapes)),
+        (
+            "it is drawn as a closed line, which is taken for its footprint.",
+            has_area & (dimensions == 1),
+        ),
+        ("its footprint has no area, so it is taken for a point.", collapsed),
+        ("it is drawn as a line, whose middle is used.", is_line),
+        ("it is drawn as several points, whose middle is used.", several),
+    ):
+        layer.note_each("building_geometry", message, at=at)
+    places = np.where(has_area, areas, middles(np.where(has_area, None, shapes)))
+    return places, np.where(collapsed, 0.0, shapely.area(areas))
+
+
+def _note_twins(layer: Layer, places: np.ndarray, footprints: Bools) -> None:
+    drawn = pd.Series(shapely.to_wkb(shapely.normalize(np.where(footprints, places, None))))
+    layer.note_each(
+        "duplicate_building",
+        "an earlier building has the same footprint. Both loads count: delete it if it is a copy.",
+        at=footprints & drawn.duplicated().to_numpy(),
+    )
+
+
+def _attributes(features: gpd.GeoDataFrame, table: LoadTable | None) -> gpd.GeoDataFrame:
+    """The buildings as they came, with the load table's columns after their own."""
+    buildings = features.reset_index(drop=True)
+    buildings.attrs = {}
+    if table is not None:
+        taken = {name.lower() for name in buildings.columns}
+        for name in table.table.columns.drop(table.id_column):
+            column = pd.Series(table.by_building(table.table[name])).infer_objects()
+            buildings[f"{name}_table" if name.lower() in taken else name] = column
+    return buildings

@@ -1,0 +1,173 @@
+"""Shapefiles, GeoPackages, GeoJSON and FlatGeobuf, read through pyogrio."""
+
+import json
+import re
+import struct
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import pandas as pd
+import pyogrio
+from pyogrio.errors import CRSError, DataLayerError, DataSourceError
+from pyproj.exceptions import ProjError
+from shapely.errors import ShapelyError
+
+from pp_dhsizing.errors import InputError
+from pp_dhsizing.files.paths import existing_file
+from pp_dhsizing.files.text import MAX_TEXT_BYTES, decode, detect_encoding
+from pp_dhsizing.gis.read import dbase, formats
+from pp_dhsizing.gis.read.choice import Candidate
+from pp_dhsizing.gis.read.layer import MAX_FEATURES, Layer, Role, check_size
+
+_FAILURES = (DataSourceError, DataLayerError, CRSError, ProjError, ShapelyError, ValueError)
+# Warnings that change nothing for us, or whose cause gets a finding of its own.
+_HARMLESS = re.compile(
+    "closed ring|organizePolygons|Several features with id|Measured|winding order|as JSON"
+    "|non conformant file extension|only be partially supported"
+)
+_LINKED_CRS = re.compile(r'"crs"\s*:\s*\{(?:[^{}]|\{[^{}]*\})*?"type"\s*:\s*"(?:link|url)"', re.I)
+
+
+@contextmanager
+def reading(source: str) -> Iterator[list[str]]:
+    """Turn GDAL's failures into an InputError. The list is filled with its warnings at the end."""
+    messages: list[str] = []
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        try:
+            yield messages
+        except InputError:
+            raise
+        except _FAILURES as error:
+            cause = str(error).split("; It might help")[0].rstrip(". ")
+            raise InputError(
+                f"{source} cannot be read ({cause[:300]}). Save or copy it again."
+            ) from error
+    texts = (str(w.message) for w in caught or [] if issubclass(w.category, RuntimeWarning))
+    messages += [text for text in dict.fromkeys(texts) if not _HARMLESS.search(text)][:10]
+
+
+def openable(file: Path) -> str | bytes:
+    """What to hand to pyogrio, which takes a "!" in a path for the end of an archive's name."""
+    path = str(file.absolute())
+    return file.read_bytes() if "!" in path else path
+
+
+def candidates(file: Path, *, name: str, source: str, peek: bool) -> list[Candidate]:
+    """The layers in `file`. With `peek`, a lone layer's geometry type is looked up too."""
+    kind = formats.identify(file, source=source)
+    if kind == "gpkg" or (peek and kind == "fgb"):
+        with reading(source):
+            layers = pyogrio.list_layers(openable(file))
+        return [
+            Candidate(layer if kind == "gpkg" else name, file, layer, geometry)
+            for layer, geometry in layers
+            if geometry is not None
+        ]
+    if kind == "shp":
+        with file.open("rb") as stream:
+            code = int.from_bytes(stream.read(36)[32:], "little") % 10
+        return [Candidate(name, file, None, {3: "Line", 5: "Polygon"}.get(code, "Point"))]
+    return [Candidate(name, file)]
+
+
+def read_vector(chosen: Candidate, *, source: str, role: Role, encoding: str | None) -> Layer:
+    """The features of one layer, numbered from 1 as in an attribute table."""
+    kind = formats.identify(chosen.file, source=source)
+    notes: list[tuple[str, str]] = []
+    with reading(source) as messages:
+        if kind == "shp":
+            features = _read_shapefile(chosen.file, source, encoding, notes)
+        elif kind == "geojson":
+            features = _read_geojson(chosen.file, source, encoding, notes)
+        elif kind in ("gpkg", "fgb"):
+            features = _read(openable(chosen.file), source, layer=chosen.layer)
+        else:
+            raise InputError(f"{source} is not the layer that its name says. Unpack it first.")
+    features.index = pd.RangeIndex(1, len(features) + 1)
+    layer = Layer(features, source, role)
+    for kind_of_note, message in notes + [("file_warning", message) for message in messages]:
+        layer.note(kind_of_note, message)
+    return layer
+
+
+def _read(data: str | bytes, source: str, **options: Any) -> gpd.GeoDataFrame:
+    info = pyogrio.read_info(data, **options)
+    check_size(source, features=info["features"])
+    limit = MAX_FEATURES + 1 if info["features"] < 0 else None
+    frame = pyogrio.read_dataframe(data, on_invalid="fix", max_features=limit, **options)
+    if not isinstance(frame, gpd.GeoDataFrame):
+        raise InputError(f"{source} has no geometry. Save the layer again with it.")
+    if len(frame) < info["features"]:
+        raise InputError(
+            f"{source} is damaged: it ends after {len(frame)} of {info['features']} features. "
+            "Save or copy it again."
+        )
+    # One empty cell turns a column of ids into floats.
+    for name, dtype in zip(info["fields"], info["dtypes"], strict=True):
+        if dtype.startswith(("int", "bool")) and name in frame and frame[name].dtype.kind == "f":
+            frame[name] = frame[name].astype("boolean" if dtype == "bool" else "Int64")
+    return frame
+
+
+def _read_geojson(
+    file: Path, source: str, encoding: str | None, notes: list[tuple[str, str]]
+) -> gpd.GeoDataFrame:
+    data = existing_file(file, max_bytes=MAX_TEXT_BYTES).read_bytes()
+    text = decode(data, source=source, encoding=encoding)
+    if not encoding and not (used := detect_encoding(data)).startswith("utf"):
+        notes.append(("encoding_guessed", dbase.guess_message(used)))
+    # GDAL would fetch such a CRS.
+    if _LINKED_CRS.search(text):
+        raise InputError(
+            f'{source} gives its CRS as a link, which is not followed. Remove its "crs" member '
+            "and state the CRS with --crs."
+        )
+    try:
+        return _read(text.lstrip().encode(), source, DATE_AS_STRING="YES")
+    except (DataSourceError, DataLayerError):
+        try:
+            json.loads(text)
+        except json.JSONDecodeError as error:
+            raise InputError(
+                f"{source} is not valid JSON in line {error.lineno}, column {error.colno} "
+                f"({error.msg}). Mend it there, or save the layer again."
+            ) from error
+        except RecursionError:
+            pass
+        raise InputError(f"{source} is JSON, but not GeoJSON. Save the layer again.") from None
+
+
+def _read_shapefile(
+    file: Path, source: str, encoding: str | None, notes: list[tuple[str, str]]
+) -> gpd.GeoDataFrame:
+    if file.suffix.lower() != ".shp" or "!" in str(file.absolute()):
+        raise InputError(f'{source}: a shapefile must end in .shp, with no "!" in its path.')
+    index, table = formats.sidecar(file, ".shx"), formats.sidecar(file, ".dbf")
+    if index is None or table is None:
+        raise InputError(
+            f"{source}: its {'.dbf' if index else '.shx'} file is missing. A shapefile is several "
+            "files of one name: copy them all."
+        )
+    _check_parts(file, index, table, source)
+    # Latin-1 hands over the bytes as they are, to be decoded once all of them are seen.
+    frame = _read(str(file.absolute()), source, encoding="ISO-8859-1")
+    return dbase.decode_table(frame, table, source=source, encoding=encoding, notes=notes)
+
+
+def _check_parts(shapes: Path, index: Path, table: Path, source: str) -> None:
+    """GDAL reads a shapefile that is cut short as one with fewer features, or empty ones."""
+    with shapes.open("rb") as shp, table.open("rb") as dbf:
+        (words,) = struct.unpack(">24xI", shp.read(28).ljust(28, b"\xff"))
+        records, header, width = struct.unpack("<4xIHH", dbf.read(12).ljust(12, b"\xff"))
+    if shapes.stat().st_size < 2 * words or table.stat().st_size < header + records * width:
+        raise InputError(f"{source} is damaged: its .shp or .dbf is cut short. Copy it again.")
+    count = (index.stat().st_size - 100) // 8
+    if count != records:
+        raise InputError(
+            f"{source} has {max(count, 0)} shapes but {records} rows in its .dbf, so they no "
+            "longer belong together. Save the layer again, and edit it in a GIS only."
+        )

@@ -1,0 +1,83 @@
+"""Ground heights from Z or from a column, without the values that stand for "unknown"."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import shapely
+
+from pp_dhsizing.arrays import Bools, Floats
+from pp_dhsizing.files.columns import find_column
+from pp_dhsizing.gis.frame import horizontal
+from pp_dhsizing.gis.read.layer import Layer
+from pp_dhsizing.gis.read.shapes import lowest_z, marked
+
+if TYPE_CHECKING:
+    from pp_dhsizing.study import Study
+
+_LOWEST_M, _HIGHEST_M = -450.0, 6000.0
+# Where the ground is mostly above this, a height of exactly 0 is a blank and not the shore.
+_INLAND_M = 30.0
+_NO_DATA = "a height that stands for no data, such as 0 or -9999, is not used."
+
+
+def z_unit_m(layer: Layer) -> float:
+    """Metres per unit of Z: that of the CRS's height axis, else that of its other axes."""
+    crs = layer.features.crs
+    if crs is None:
+        return 1.0
+    if len(crs.axis_info) > 2:
+        return float(crs.axis_info[2].unit_conversion_factor)
+    flat = horizontal(crs)
+    unit = 1.0 if flat.is_geographic else float(flat.axis_info[0].unit_conversion_factor)
+    if unit != 1 and shapely.has_z(layer.shapes).any():
+        layer.note("height_unit", f"Z is taken to be in {flat.axis_info[0].unit_name}, as x is.")
+    return unit
+
+
+def ground_heights(layer: Layer, study: "Study", *, unit_m: float) -> Floats:
+    """The height of each building or plant: from `input.height_column`, else from Z, else NaN."""
+    heights = _known(layer, lowest_z(layer.shapes) * unit_m)
+    name = study.input.height_column
+    if name and (column := find_column(layer.features, name)):
+        given = layer.numbers(column, unit="m")
+        unknown = ~((given > _LOWEST_M) & (given < _HIGHEST_M))
+        layer.note_each(
+            "height_unknown", f'"{column}" holds no height.', at=unknown & np.isnan(heights)
+        )
+        return np.where(unknown, heights, given)
+    if not name and (column := find_column(layer.features, "height_m", "elevation", "elevation_m")):
+        layer.note(
+            "height_unused",
+            f'"{column}" is not used. If it is the ground above sea level, set '
+            "input.height_column.",
+        )
+    return heights
+
+
+def line_heights(layer: Layer, lines: np.ndarray, owner: np.ndarray, unit_m: float) -> np.ndarray:
+    """The lines with Z in metres. A line with a vertex of unknown height loses its Z."""
+    points, line = shapely.get_coordinates(lines, include_z=True, return_index=True)
+    points[:, 2] *= unit_m
+    blank = _blank(points[:, 2])
+    if np.nan_to_num(points[:, 2]).any():
+        at = marked(owner[line[blank]], len(layer.features))
+        layer.note_each("height_unknown", _NO_DATA, at=at)
+    flat = marked(line[blank | np.isnan(points[:, 2])], len(lines))
+    if flat.all():
+        return np.asarray(shapely.force_2d(lines))
+    return np.where(flat, shapely.force_2d(lines), shapely.linestrings(points, indices=line))
+
+
+def _known(layer: Layer, heights: Floats) -> Floats:
+    blank = _blank(heights)
+    if np.nan_to_num(heights).any():
+        layer.note_each("height_unknown", _NO_DATA, at=blank)
+    return np.where(blank, np.nan, heights)
+
+
+def _blank(heights: Floats) -> Bools:
+    impossible = (heights < _LOWEST_M) | (heights > _HIGHEST_M)
+    others = heights[~impossible & (np.abs(heights) > 0)]
+    zero_is_blank = len(others) == 0 or np.quantile(others, 0.05) > _INLAND_M
+    blank: Bools = impossible | ((heights == 0) & zero_is_blank)
+    return blank

@@ -1,0 +1,218 @@
+"""Each building's peak load and annual demand."""
+
+import re
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pp_dhsizing.arrays import Bools, Floats
+from pp_dhsizing.errors import InputError
+from pp_dhsizing.files.columns import find_column, list_columns, quoted, require_column
+from pp_dhsizing.files.numbers import to_numbers
+from pp_dhsizing.findings import some
+from pp_dhsizing.gis.read.layer import Layer
+from pp_dhsizing.gis.read.load_table import LoadTable
+from pp_dhsizing.gis.read.values import as_texts
+
+if TYPE_CHECKING:
+    from pp_dhsizing.study import Study
+
+_HOURS_A_YEAR = 8784
+# Estimates of what is beyond belief: for the median building, for any one, and per footprint.
+_TYPICAL_KW = (0.5, 3_000.0)
+_LARGEST_KW = 50_000.0
+_DENSEST_W_PER_M2 = 5_000.0
+_OTHER_UNIT = re.compile(r"(?<![^\W_])(w|mw|wh|mwh|gwh|gj|mj)(?![^\W_])", re.IGNORECASE)
+
+
+class _Column(NamedTuple):
+    """A column by building: its numbers, its cells, and the row of each in `source`."""
+
+    name: str
+    source: str
+    numbers: Floats
+    cells: np.ndarray
+    rows: np.ndarray
+
+
+def load_columns(study: "Study") -> list[str]:
+    """The names of the columns that loads may be read from."""
+    demand = study.demand
+    names = [demand.peak_kw_column or "peak_kw", demand.annual_kwh_column or "annual_kwh"]
+    return names + ([demand.full_load_hours_column] if demand.full_load_hours_column else [])
+
+
+def read_loads(
+    layer: Layer, table: LoadTable | None, study: "Study", *, area_m2: Floats, needed: Bools
+) -> tuple[Floats, Floats]:
+    """Peak loads in kW and annual demands in kWh, NaN where there are none.
+
+    Parameters
+    ----------
+    area_m2
+        Each footprint's area; NaN for a building that has none.
+    needed
+        The buildings for which a missing load is a fault.
+    """
+    demand = study.demand
+    peak, annual = _load_columns(layer, table, study)
+    hours = _full_load_hours(layer, table, study)
+    nothing = np.full(len(needed), np.nan)
+    peak_kw, annual_kwh = (c.numbers if c else nothing for c in (peak, annual))
+    if peak and annual:
+        derived = needed & np.isnan(peak_kw) & ~np.isnan(annual_kwh)
+        layer.note_each("load_derived", f'its peak load follows from "{annual.name}".', at=derived)
+    peak_kw = np.where(np.isnan(peak_kw), annual_kwh / hours, peak_kw)
+    column = peak or annual
+    if demand.peak_w_per_m2:
+        if column:
+            filled = needed & np.isnan(peak_kw) & (area_m2 > 0)
+            layer.note_each("load_derived", "its load follows from its footprint.", at=filled)
+        peak_kw = np.where(np.isnan(peak_kw), area_m2 * demand.peak_w_per_m2 / 1000, peak_kw)
+    annual_kwh = np.where(np.isnan(annual_kwh), peak_kw * hours, annual_kwh)
+    missing = needed & np.isnan(peak_kw)
+    if missing.any() and (demand.missing == "error" or (missing == needed).all()):
+        raise _missing_error(layer, column, missing, skippable=(missing != needed).any())
+    peak_kw, annual_kwh = peak_kw * demand.scale, annual_kwh * demand.scale
+    if not (peak_kw[needed] > 0).any():
+        raise layer.error(f"no building has a load above 0. {list_columns(layer.features)}")
+    _note_doubts(layer, np.where(needed, peak_kw, np.nan), annual_kwh, area_m2)
+    for each in (peak, annual):
+        if each and demand.scale == 1 and (unit := _OTHER_UNIT.search(each.name)):
+            layer.note(
+                "load_implausible",
+                f'"{each.name}" is read as {"kW" if each is peak else "kWh"}, though its name '
+                f"says {unit[1]}. demand.scale converts it.",
+            )
+    return peak_kw, annual_kwh
+
+
+def _load_columns(
+    layer: Layer, table: LoadTable | None, study: "Study"
+) -> tuple[_Column | None, _Column | None]:
+    """Whatever the study names comes before a column that is found by its name."""
+    demand = study.demand
+    by_name = not (demand.peak_kw_column or demand.annual_kwh_column or demand.peak_w_per_m2)
+    peak = annual = None
+    if demand.peak_kw_column or by_name:
+        peak = _column(layer, table, demand.peak_kw_column or "peak_kw", "kW", needed=not by_name)
+    if demand.annual_kwh_column or by_name:
+        name = demand.annual_kwh_column or "annual_kwh"
+        annual = _column(layer, table, name, "kWh", needed=not by_name)
+    if by_name and peak is None and annual is None:
+        frame, source = (table.table, table.source) if table else (layer.features, layer.source)
+        raise InputError(
+            f'{source} has no column "peak_kw". {list_columns(frame)} Name the loads with '
+            "--peak-kw COLUMN or --annual-kwh COLUMN, or estimate them with --peak-w-per-m2."
+        )
+    for column in (peak, annual):
+        if column and (negative := column.numbers < 0).any():
+            raise InputError(
+                f'{column.source}: "{column.name}" is negative for {_count(negative)} '
+                f"({_where(layer, column, negative)}). A load is 0 or more: correct it, or empty "
+                'the cell and set demand.missing = "skip".'
+            )
+    return peak, annual
+
+
+def _column(
+    layer: Layer, table: LoadTable | None, name: str, unit: str, *, needed: bool = True
+) -> _Column | None:
+    if table and (found := find_column(table.table, name)):
+        cells = table.table[found]
+        numbers = to_numbers(cells, source=table.source, decimal=layer.decimal, unit=unit)
+        rows = np.where(table.positions < 0, -1, cells.index.to_numpy()[table.positions])
+        return _Column(
+            found, table.source, table.by_building(numbers), table.by_building(cells), rows
+        )
+    if found := find_column(layer.features, name):
+        cells = layer.features[found]
+        numbers = layer.numbers(found, unit=unit)
+        return _Column(found, layer.source, numbers, cells.to_numpy(object), cells.index.to_numpy())
+    if needed:
+        frame, source = (table.table, table.source) if table else (layer.features, layer.source)
+        require_column(frame, name, source=source)
+    return None
+
+
+def _full_load_hours(layer: Layer, table: LoadTable | None, study: "Study") -> Floats:
+    name, default = study.demand.full_load_hours_column, study.demand.full_load_hours
+    column = _column(layer, table, name, "h") if name else None
+    if column is None:
+        return np.full(len(layer.features), default)
+    if (wrong := (column.numbers < 0) | (column.numbers > _HOURS_A_YEAR)).any():
+        raise InputError(
+            f'{column.source}: "{column.name}" is not a number of hours in a year for '
+            f"{_count(wrong)} ({_where(layer, column, wrong)}). Correct it, or empty the cell."
+        )
+    gaps = ~(column.numbers > 0)
+    layer.note_each(
+        "load_derived", f'"{column.name}" holds no hours, so {default:g} are assumed.', at=gaps
+    )
+    return np.where(gaps, default, column.numbers)
+
+
+def _missing_error(
+    layer: Layer, column: _Column | None, missing: Bools, *, skippable: bool
+) -> InputError:
+    skip = ', or set demand.missing = "skip"' if skippable else ""
+    if column is None:
+        return layer.error(
+            f"--peak-w-per-m2 needs footprints, but there is only a point or a line for "
+            f"{_count(missing)} ({layer.rows(missing)}). Name a column of loads{skip}."
+        )
+    if column.source != layer.source and (absent := missing & (column.rows < 0)).any():
+        return layer.error(
+            f"{column.source} has no row for {_count(absent)} ({layer.rows(absent)}). "
+            f"Add them to it{skip}."
+        )
+    return InputError(
+        f"{column.source}: {_count(missing)} {'has' if missing.sum() == 1 else 'have'} no number "
+        f'in "{column.name}" ({_where(layer, column, missing)}). Fill them in{skip}.'
+    )
+
+
+def _count(at: Bools) -> str:
+    return f"{at.sum()} of {len(at)} buildings"
+
+
+def _where(layer: Layer, column: _Column, at: Bools) -> str:
+    """As in: rows 17, 88, 140; row 17 holds "k.A."."""
+    rows, texts = column.rows[at], as_texts(pd.Series(column.cells[at], dtype=object)).to_numpy()
+    noun = layer.noun if column.source == layer.source else "row"
+    listed = f"{noun}{'s' if len(rows) > 1 else ''} {some(rows)}"
+    first = int(np.argmax(texts != ""))
+    return (
+        f"{listed}; {noun} {rows[first]} holds {quoted([texts[first]])}" if texts[first] else listed
+    )
+
+
+def _note_doubts(layer: Layer, peak_kw: Floats, annual_kwh: Floats, area_m2: Floats) -> None:
+    loaded = peak_kw > 0
+    median = float(np.median(peak_kw[loaded]))
+    density = peak_kw[loaded & (area_m2 > 0)] * 1000 / area_m2[loaded & (area_m2 > 0)]
+    typical = f"the median building has a peak load of {median:,.4g} kW".replace("e+0", "e")
+    if median > _TYPICAL_KW[1] or (len(density) and np.median(density) > _DENSEST_W_PER_M2):
+        layer.note(
+            "load_implausible",
+            f"{typical}, which is very much. If the loads are in W, set demand.scale = 0.001; "
+            "if they are annual demands, name them with --annual-kwh.",
+        )
+    elif median < _TYPICAL_KW[0]:
+        layer.note(
+            "load_implausible",
+            f"{typical}, which is very little. If the loads are in MW or MWh, set "
+            "demand.scale = 1000.",
+        )
+    else:
+        layer.note_each(
+            "load_implausible",
+            "its peak load is far above the others'. Check its unit and its decimal mark.",
+            at=peak_kw > min(_LARGEST_KW, max(500 * median, _TYPICAL_KW[1])),
+        )
+    layer.note_each(
+        "load_implausible",
+        "its annual demand is more than its peak load gives in a whole year.",
+        at=loaded & (annual_kwh > peak_kw * _HOURS_A_YEAR * (1 + 1e-9)),
+    )

@@ -1,0 +1,76 @@
+"""Odd geometry turned into the plain points, lines and areas that routing works with."""
+
+import numpy as np
+import shapely
+from shapely import GeometryType
+
+from pp_dhsizing.arrays import Bools, Floats, Ints
+from pp_dhsizing.gis.frame import MetricFrame
+
+MAX_RADIUS_M = 250_000.0
+"""How far a feature may be from the middle of the site."""
+
+
+def simple_parts(shapes: np.ndarray) -> tuple[np.ndarray, Ints]:
+    """The points, lines and polygons in `shapes` at any depth, and the position of each owner."""
+    parts, owner = shapely.get_parts(shapes, return_index=True)
+    while (shapely.get_type_id(parts) >= GeometryType.MULTIPOINT).any():
+        parts, inner = shapely.get_parts(parts, return_index=True)
+        owner = owner[inner]
+    present = ~shapely.is_empty(parts)
+    return parts[present], owner[present]
+
+
+def marked(positions: Ints, count: int) -> Bools:
+    """A mask of length `count` that is true at `positions`."""
+    return np.bincount(positions, minlength=count) > 0
+
+
+def in_metres(shapes: np.ndarray, frame: MetricFrame) -> np.ndarray:
+    """The shapes in the frame's metres, with None for those that reach far beyond any site."""
+    points, owner = shapely.get_coordinates(shapes, return_index=True)
+    x, y = frame.xy_to_metres(points[:, 0], points[:, 1])
+    near = shapes.copy()
+    near[owner[~(np.hypot(x, y) < (np.inf if frame.is_local else 4 * MAX_RADIUS_M))]] = None
+    metric: np.ndarray = frame.to_metres(near)
+    return metric
+
+
+def valid_areas(shapes: np.ndarray) -> np.ndarray:
+    """The area of each shape as a valid 2-D (Multi)Polygon, or None. A closed line is an outline."""
+    areas = np.full(len(shapes), None, dtype=object)
+    flat = shapely.force_2d(shapes)
+    polygonal = np.isin(
+        shapely.get_type_id(flat), (GeometryType.POLYGON, GeometryType.MULTIPOLYGON)
+    )
+    sound = polygonal & shapely.is_valid(flat)
+    areas[sound] = flat[sound]
+    parts, owner = simple_parts(np.where(sound, None, flat))
+    outline = shapely.is_closed(parts) & (shapely.get_num_points(parts) > 3)
+    if outline.any():
+        points, ring = shapely.get_coordinates(parts[outline], return_index=True)
+        parts[outline] = shapely.polygons(shapely.linearrings(points, indices=ring))
+    is_area = shapely.get_dimensions(parts) == 2
+    if is_area.any():
+        owners, group = np.unique(owner[is_area], return_inverse=True)
+        whole = shapely.multipolygons(parts[is_area], indices=group)
+        areas[owners] = shapely.make_valid(whole, method="structure", keep_collapsed=False)
+    areas[~(shapely.area(areas) > 1e-6)] = None
+    return areas
+
+
+def middles(shapes: np.ndarray) -> np.ndarray:
+    """A 2-D point for each shape, whichever way it is drawn."""
+    flat = shapely.force_2d(shapes)
+    points: np.ndarray = np.where(
+        shapely.get_type_id(flat) == GeometryType.POINT, flat, shapely.centroid(flat)
+    )
+    return points
+
+
+def lowest_z(shapes: np.ndarray) -> Floats:
+    """The lowest Z of each shape, which for a 3-D building is its ground. NaN if there is none."""
+    points, owner = shapely.get_coordinates(shapes, include_z=True, return_index=True)
+    lowest = np.full(len(shapes), np.nan)
+    np.fmin.at(lowest, owner, points[:, 2])
+    return lowest

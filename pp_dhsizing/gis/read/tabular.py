@@ -1,0 +1,111 @@
+"""A layer from a table that has coordinates or WKT in its columns."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from pp_dhsizing.arrays import Floats
+from pp_dhsizing.errors import InputError
+from pp_dhsizing.files.columns import find_column, list_columns, require_column
+from pp_dhsizing.files.numbers import to_numbers
+from pp_dhsizing.files.tables import read_table
+from pp_dhsizing.gis.read.layer import Layer, Role, check_size
+
+if TYPE_CHECKING:
+    from pp_dhsizing.study import Study
+
+_DEGREES = (
+    ("lon", "lat"),
+    ("longitude", "latitude"),
+    ("lng", "lat"),
+    ("long", "lat"),
+    ("Längengrad", "Breitengrad"),
+    ("経度", "緯度"),
+)
+_PLANE = (
+    ("x", "y"),
+    ("easting", "northing"),
+    ("east", "north"),
+    ("x_coord", "y_coord"),
+    ("point_x", "point_y"),
+    ("utm_x", "utm_y"),
+    ("x_m", "y_m"),
+    ("Rechtswert", "Hochwert"),
+    ("Ostwert", "Nordwert"),
+    ("X-Koordinate", "Y-Koordinate"),
+    ("X座標", "Y座標"),
+)
+_WKT = ("geometry", "wkt", "geom", "wkt_geom")
+
+
+def read_points(
+    file: Path, sheet: str | None, *, role: Role, study: "Study", expect: tuple[str, ...]
+) -> Layer:
+    """A CSV or XLSX file as a layer, indexed by the row numbers that the user sees."""
+    source = f"{file}:{sheet}" if sheet else str(file)
+    stated = [name for name in (study.input.x_column, study.input.y_column) if name]
+    names = [*stated, *(name for pair in _DEGREES + _PLANE for name in pair), *_WKT, *expect]
+    table = read_table(source, encoding=study.input.encoding, expect=dict.fromkeys(names))
+    check_size(source, features=len(table))
+    return locate(table.infer_objects(), source=source, role=role, study=study)
+
+
+def locate(table: pd.DataFrame, *, source: str, role: Role, study: "Study") -> Layer:
+    """Give a table its geometry. Longitude and latitude are WGS 84; other columns have no CRS."""
+    crs = None
+    if wkt := None if study.input.x_column else find_column(table, *_WKT):
+        shapes = _from_wkt(table[wkt])
+        table = table.drop(columns=wkt)
+    else:
+        x, y = _coordinate_columns(table, source, study)
+        in_degrees = any(find_column(table[[x]], name) for name, _ in _DEGREES)
+        mark = study.input.decimal_mark
+        xs, ys = (_coordinates(table[name], source, mark, in_degrees) for name in (x, y))
+        shapes = np.where(np.isnan(xs + ys), None, shapely.points(xs, ys))
+        crs = "EPSG:4326" if in_degrees else None
+    features = gpd.GeoDataFrame(table.assign(geometry=shapes), geometry="geometry", crs=crs)
+    features.attrs = dict(table.attrs)
+    return Layer(features, source, role)
+
+
+def _coordinate_columns(table: pd.DataFrame, source: str, study: "Study") -> tuple[str, str]:
+    x, y = study.input.x_column, study.input.y_column
+    if bool(x) != bool(y):
+        raise InputError("Set both input.x_column and input.y_column, or neither.")
+    # Degrees come before other coordinates, because they need no CRS.
+    for pair in [(x, y)] if x and y else [], _DEGREES, _PLANE:
+        for east, north in pair:
+            if (xs := find_column(table, east)) and (ys := find_column(table, north)):
+                return xs, ys
+    if x and y:
+        return require_column(table, x, source=source), require_column(table, y, source=source)
+    raise InputError(
+        f"{source} has no coordinates. {list_columns(table)} Call them x and y or lon and lat, "
+        "or set input.x_column and input.y_column. A table of loads by id goes in "
+        "demand.table_file."
+    )
+
+
+def _coordinates(values: pd.Series, source: str, mark: str | None, in_degrees: bool) -> Floats:
+    if in_degrees:  # They have no thousands.
+        mark = "," if values.astype(str).str.contains(",").any() else "."
+    numbers = to_numbers(values, source=source, decimal=mark, unit="°" if in_degrees else "m")
+    if len(values) and numbers.isna().all():
+        example = next(iter(values.dropna()), "")
+        raise InputError(
+            f'{source}: "{values.name}" holds no coordinates, but values such as "{example}". '
+            "Write them as decimal numbers."
+        )
+    return np.array(numbers, float)
+
+
+def _from_wkt(values: pd.Series) -> np.ndarray:
+    cells = values.to_numpy(dtype=object)
+    texts = np.array([cell if isinstance(cell, str) else None for cell in cells], dtype=object)
+    with np.errstate(invalid="ignore"):
+        parsed = shapely.from_wkt(texts, on_invalid="ignore")
+    return np.where(shapely.is_geometry(cells), cells, parsed)

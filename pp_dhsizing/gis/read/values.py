@@ -1,0 +1,77 @@
+"""Words in attribute columns: lists of tags, yes and no, and rules of the form "column=value"."""
+
+import re
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_dhsizing.arrays import Bools
+from pp_dhsizing.errors import InputError
+from pp_dhsizing.files.columns import find_column, fold
+
+YES = frozenset(
+    {"yes", "y", "true", "t", "1", "-1", "x", "ja", "j", "wahr", "はい", "有", "○", "〇"}
+)
+NO = frozenset({"", "no", "n", "false", "f", "0", "nein", "falsch", "いいえ", "無", "×", "-"})
+
+# Geofabrik's shapefiles call the highway tag fclass.
+_ALIASES = {"highway": ("fclass",)}
+_BLANKS = frozenset({"", "nan", "none", "null", "<null>", "<na>", "nat"})
+
+
+def as_texts(values: pd.Series) -> pd.Series:
+    """Each value as trimmed text: "" for none, "17" for 17.0, and "a;b" for a list."""
+    return pd.Series([_text(value) for value in values.tolist()], values.index, dtype=object)
+
+
+def words(text: str) -> list[str]:
+    """The folded values in "a;b", or in "['a', 'b']" as OSMnx saves a list."""
+    if text.startswith("[") and text.endswith("]"):
+        text = re.sub("['\"]", "", text).replace(",", ";")
+    return [word for part in text.split(";") if (word := fold(part))]
+
+
+def by_value(values: pd.Series, function: Callable[[str], Any], dtype: Any = object) -> np.ndarray:
+    """`function` of each value's text, called once for each distinct one."""
+    codes, distinct = pd.factorize(as_texts(values))
+    return np.array([function(text) for text in distinct], dtype=dtype)[codes]
+
+
+def rule_columns(rules: Iterable[str]) -> list[str]:
+    """The columns that rules speak of."""
+    return [rule.partition("=")[0].strip() for rule in rules]
+
+
+def matches(
+    features: pd.DataFrame, rules: Iterable[str], *, setting: str
+) -> dict[str, Bools | None]:
+    """The features that each rule applies to; None for a rule whose column is not there."""
+    found: dict[str, Bools | None] = {}
+    columns: dict[str, tuple[Any, list[set[str]]]] = {}
+    for rule in rules:
+        name, _, value = (part.strip() for part in rule.partition("="))
+        if not name or not value:
+            raise InputError(f'{setting}: write "{rule}" as "column=value", like "tunnel=yes".')
+        column = find_column(features, name, *_ALIASES.get(name, ()))
+        if column is None:
+            found[rule] = None
+            continue
+        if column not in columns:
+            codes, distinct = pd.factorize(as_texts(features[column]))
+            columns[column] = codes, [{fold(text), *words(text)} for text in distinct]
+        codes, sets = columns[column]
+        wanted = YES if fold(value) == "yes" else {fold(value)}
+        hits = [bool(each - NO if value == "*" else each & wanted) for each in sets]
+        found[rule] = np.array(hits, dtype=bool)[codes]
+    return found
+
+
+def _text(value: object) -> str:
+    if isinstance(value, list | tuple | np.ndarray):
+        return ";".join(text for item in value if (text := _text(item)))
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    text = str(value).strip()
+    return "" if text.lower() in _BLANKS else text
