@@ -1,0 +1,128 @@
+"""Turn the chosen pieces into the tables of a layout."""
+
+from dataclasses import replace
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from scipy.sparse.csgraph import dijkstra
+
+from pp_dhsizing.arrays import Bools, Floats, Ints
+from pp_dhsizing.errors import InputError
+from pp_dhsizing.gis.plan.connect import Connection, Job, places
+from pp_dhsizing.gis.plan.graph import LINK, SERVICE, STREET
+from pp_dhsizing.gis.plan.heights import Heights
+from pp_dhsizing.gis.plan.plane import best, matrix, sweep
+from pp_dhsizing.gis.plan.runs import Runs, find_runs
+from pp_dhsizing.gis.plan.streets import Legend
+from pp_dhsizing.layout import Layout
+
+
+def segment_runs(connection: Connection, job: Job) -> Runs:
+    """The segments of a network: its runs, broken at every building and plant."""
+    graph = connection.graph
+    if not len(graph.ends):
+        raise InputError(
+            "There is no trench to lay: every connected building is at a plant. Check the "
+            "position of the plant and the building layer."
+        )
+    tags = graph.tags.copy()
+    tags["role"][tags["role"] == LINK] = STREET
+    stops = graph.mark(np.r_[connection.plants, connection.buildings])
+    return find_runs(replace(graph, tags=tags), job.fields, stops)
+
+
+def outward(runs: Runs, plants: Ints) -> tuple[Ints, Bools]:
+    """The runs by distance from the plants, and for each run whether it points towards them."""
+    graph = runs.graph
+    # Whole centimetres, so that noise does not reorder what is equally far.
+    steps = np.maximum(np.round(runs.length * 100), 1)
+    low, high = np.sort(runs.ends, axis=1).T
+    shortest = best(low * len(graph.xy) + high, steps)
+    network = matrix(len(graph.xy), low[shortest], high[shortest], steps[shortest])
+    way = dijkstra(network, False, plants[plants >= 0], min_only=True)[runs.ends]
+    key = sweep(graph.xy[runs.ends])
+    reverse = np.where(way[:, 0] == way[:, 1], key[:, 0] > key[:, 1], way[:, 0] > way[:, 1])
+    order = np.lexsort((steps, key.max(axis=1), key.min(axis=1), way.min(axis=1)))
+    return order, reverse
+
+
+def assemble(
+    runs: Runs,
+    connection: Connection,
+    heights: Heights,
+    job: Job,
+    legend: Legend,
+    *,
+    given: pd.DataFrame | None = None,
+) -> Layout:
+    """The layout. `given` may hold a `segment`, `length_m` and `kind` for each run, or NaN."""
+    site, graph = job.site, runs.graph
+    order, reverse = outward(runs, connection.plants)
+    ends = np.where(reverse[:, None], runs.ends[:, ::-1], runs.ends)
+    vertices = pd.unique(ends[order].ravel())
+    node = np.full(len(graph.xy) + 1, -1)  # The last entry answers for vertex -1.
+    node[vertices] = np.arange(len(vertices))
+    x, y = site.frame.xy_from_metres(*graph.xy[vertices].T)
+
+    lines = runs.lines()
+    lines[reverse] = shapely.reverse(lines[reverse])
+    specs = legend.specs.iloc[runs.tags["spec"]]
+    table = pd.DataFrame(
+        {
+            "from_node": node[ends[:, 0]],
+            "to_node": node[ends[:, 1]],
+            "kind": np.where(runs.tags["role"] == SERVICE, "service", "main"),
+            "road_class": np.array(legend.classes)[runs.tags["road_class"]],
+            "length_m": site.frame.length_m(lines),
+            **{column: specs[column].to_numpy() for column in specs},
+            "low_m": heights.low,
+            "high_m": heights.high,
+            "geometry": site.frame.from_metres(lines),
+        }
+    )
+    number = np.full(len(table), np.nan)
+    if given is not None:
+        for column in ("kind", "length_m"):
+            table[column] = table[column].mask(given[column].notna(), given[column])
+        number = given["segment"].to_numpy(float)
+    table = table.iloc[order].set_axis(pd.Index(_numbers(number[order], job), name="segment"))
+
+    _report_crossings(connection, job)
+    demands = site.demands[["peak_kw", "annual_kwh"]].assign(
+        node=node[connection.buildings], reason=connection.reason
+    )
+    plants = site.plants[["name", "capacity_kw"]].assign(node=node[connection.plants])
+    return Layout(
+        nodes=pd.DataFrame({"x": x, "y": y, "height_m": heights.vertex[vertices]}),
+        segments=gpd.GeoDataFrame(table.sort_index(), crs=site.frame.crs),
+        buildings=site.buildings,
+        demands=demands[["node", "peak_kw", "annual_kwh", "reason"]],
+        plants=gpd.GeoDataFrame(
+            plants[["node", "name", "capacity_kw"]],
+            geometry=site.frame.from_metres(site.plants.geometry),
+            crs=site.frame.crs,
+        ),
+        findings=job.notes.findings,
+    )
+
+
+def _numbers(given: Floats, job: Job) -> Ints:
+    """The numbers given, and for the rest ones that the input does not hold."""
+    taken = pd.to_numeric(job.site.streets.get("segment", pd.Series([-1])), errors="coerce")
+    start = int(taken[np.isfinite(taken)].to_numpy(float).max(initial=-1)) + 1 if job.drawn else 0
+    return np.where(np.isnan(given), start + np.cumsum(np.isnan(given)) - 1, given).astype(np.int64)
+
+
+def _report_crossings(connection: Connection, job: Job) -> None:
+    rows = np.sort(connection.crossing[connection.buildings[connection.crossing] >= 0])
+    job.notes.add(
+        "service_crosses_building",
+        places(job.site.demands.geometry.to_numpy()[rows]),
+        (
+            f"The service line of building {row} crosses a building: there is no way round "
+            "within routing.max_service_detour_m."
+            for row in rows
+        ),
+    )

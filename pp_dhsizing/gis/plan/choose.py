@@ -1,0 +1,183 @@
+"""Hand the graph to the router, and keep what it chooses."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pp_dhsizing.arrays import Bools, Floats, Ints
+from pp_dhsizing.errors import InfeasibleError
+from pp_dhsizing.findings import some
+from pp_dhsizing.gis.plan.connect import Connection, Job, places, report_unconnected
+from pp_dhsizing.gis.plan.graph import LINK, line_names
+from pp_dhsizing.gis.plan.plane import Shapes, best, sweep
+from pp_dhsizing.gis.plan.runs import find_runs
+from pp_dhsizing.physics.demand import winter_factor
+from pp_dhsizing.routing.problem import RoutePrices, RoutingProblem
+from pp_dhsizing.routing.solve import route
+
+
+def choose_trenches(
+    connection: Connection, job: Job, prices: RoutePrices, simultaneity: str
+) -> Connection:
+    """The connection with only the pieces that get a trench."""
+    graph, demands = connection.graph, job.site.demands
+    stops = graph.mark(np.r_[connection.plants, connection.buildings])
+    runs = find_runs(graph, ("road_class", "forced", "existing"), stops)
+    # The router sees the same problem in whatever order and CRS the layers came.
+    vertices = np.unique(runs.ends)
+    vertices = vertices[np.argsort(sweep(graph.xy[vertices]), kind="stable")]
+    node = np.full(len(graph.xy) + 1, -1)
+    node[vertices] = np.arange(len(vertices))
+    tail, head = np.sort(node[runs.ends], axis=1).T
+    length_m, tags = runs.length.round(2), runs.tags
+    turn = np.bincount(runs.run, sweep(graph.middle[runs.piece]) * graph.length[runs.piece])
+    edges = np.lexsort((turn, tags["road_class"], length_m, head, tail))
+    capacity_kw = _capacities(connection, job, simultaneity)
+    plants = np.flatnonzero(connection.plants >= 0)
+    plants = plants[np.lexsort((capacity_kw[plants], node[connection.plants[plants]]))]
+    at = node[connection.buildings]
+
+    def per_node(values: Floats) -> Floats:
+        return np.bincount(at[at >= 0], values[at >= 0], len(vertices)).round(6).astype(float)
+
+    margin = prices.margin_per_kwh if job.routing.connect == "profitable" else None
+    found = route(
+        RoutingProblem(
+            edge_from=tail[edges],
+            edge_to=head[edges],
+            length_m=length_m[edges],
+            road_class=tags["road_class"][edges],
+            forced=tags["forced"][edges],
+            existing=tags["existing"][edges],
+            load_kw=per_node(demands["peak_kw"].to_numpy(float)),
+            terminal=per_node(np.ones(len(at))) > 0,
+            plant_nodes=node[connection.plants[plants]],
+            capacity_kw=capacity_kw[plants],
+            prices=prices,
+            revenue=None if margin is None else margin * per_node(demands["annual_kwh"].to_numpy()),
+        )
+    )
+    served = (at >= 0) & found.served[at]
+    reason = _explain(connection, served, capacity_kw, job, margin)
+    feeding = node[connection.plants[plants[np.unique(found.plant[at[served]])]]]
+    chosen = Connection(
+        graph.only(np.isin(runs.of_piece, edges[found.used])),
+        np.where(np.isin(node[connection.plants], feeding), connection.plants, -1),
+        np.where(served, connection.buildings, -1),
+        reason,
+        connection.crossing,
+    )
+    chosen = drop_idle(chosen, connection.plants, job)
+    _report_links(chosen, job)
+    return chosen
+
+
+def drop_idle(connection: Connection, attached: Ints, job: Job) -> Connection:
+    """Leave out the parts that feed no building, and report them and the plants left idle."""
+    graph, plants = connection.graph, connection.plants
+    live = np.isin(graph.part, graph.part[connection.buildings[connection.buildings >= 0]])
+    plants = np.where((plants >= 0) & live[plants], plants, -1)
+    idle = np.flatnonzero((attached >= 0) & (plants < 0))
+    job.notes.add(
+        "plant_unused",
+        places(job.site.plants.geometry.to_numpy()[idle]),
+        (f'Plant "{name}" feeds no building.' for name in job.site.plants["name"].iloc[idle]),
+    )
+    dead = np.flatnonzero(~live[graph.ends[:, 0]])
+    shown = dead[best(graph.piece_part[dead], -graph.tags["line"][dead])]
+    metres = np.bincount(graph.piece_part, graph.length)[graph.piece_part[shown]]
+    job.notes.add(
+        "lines_unused",
+        graph.middle[shown],
+        (
+            f"Left out {length:,.0f} m of lines, among them {name}: they lead to no building."
+            for length, name in zip(metres, line_names(graph.tags[shown]), strict=True)
+        ),
+    )
+    return replace(connection, graph=graph.only(live[graph.ends[:, 0]]), plants=plants)
+
+
+def _capacities(connection: Connection, job: Job, simultaneity: str) -> Floats:
+    """The sum of the buildings' peaks that each plant can feed."""
+    part, plants = connection.graph.part, connection.plants
+    capacity_kw: Floats = job.site.plants["capacity_kw"].fillna(np.inf).to_numpy(float, copy=True)
+    peak_kw = job.site.demands["peak_kw"].to_numpy(float)
+    for network in np.unique(part[plants[plants >= 0]]):
+        here = (plants >= 0) & (part[plants] == network)
+        fed = (connection.buildings >= 0) & (part[connection.buildings] == network)
+        have_kw, load_kw = capacity_kw[here].sum(), peak_kw[fed].sum()
+        share = float(winter_factor(fed.sum())) if simultaneity == "winter" else 1.0
+        if job.routing.connect == "all" and have_kw < share * load_kw * (1 - 1e-9):
+            if simultaneity in ("none", "winter") or have_kw == 0:
+                names = some(f'"{name}"' for name in job.site.plants["name"][here])
+                raise InfeasibleError(
+                    f"The {fed.sum()} buildings within reach of plant {names} need "
+                    f"{share * load_kw:,.0f} kW, but the capacity is {have_kw:,.0f} kW. Raise "
+                    'capacity_kw, add a plant, or set routing.connect = "profitable".'
+                )
+            # These coincident peaks are known only at sizing. Till then, share the load evenly.
+            share = have_kw / load_kw / 1.05
+        capacity_kw[here] /= share
+    return capacity_kw
+
+
+def _explain(
+    connection: Connection, served: Bools, capacity_kw: Floats, job: Job, margin: float | None
+) -> Shapes:
+    """The reasons with those of the buildings that the router left out, or else an error."""
+    part, plants, buildings = connection.graph.part, connection.plants, connection.buildings
+    peak_kw = job.site.demands["peak_kw"].to_numpy(float)
+    left = np.flatnonzero((buildings >= 0) & ~served)
+    if len(left) and margin is None:
+        raise InfeasibleError(
+            f"Found no way to share the load of {peak_kw[buildings >= 0].sum():,.0f} kW among "
+            f"plants of {some(f'{kw:,.0f}' for kw in capacity_kw[plants >= 0])} kW, each with a "
+            f"network of its own: buildings {some(left)} with {peak_kw[left].sum():,.0f} kW are "
+            'left over. Raise capacity_kw, or set routing.connect = "profitable".'
+        )
+    spare_kw = np.zeros(len(part))
+    np.add.at(spare_kw, part[plants[plants >= 0]], capacity_kw[plants >= 0])
+    np.subtract.at(spare_kw, part[buildings[served]], peak_kw[served])
+    too_big = peak_kw[left] > spare_kw[part[buildings[left]]]
+    if not served.any():
+        raise InfeasibleError(_why_none(connection, left, bool(too_big.all()), job, margin or 0))
+    reason = connection.reason.copy()
+    reason[left] = np.where(
+        too_big,
+        "the plants have no capacity left for it",
+        "it does not pay at the sales price",
+    )
+    report_unconnected(job, left, reason)
+    return reason
+
+
+def _why_none(connection: Connection, left: Ints, too_big: bool, job: Job, margin: float) -> str:
+    demands, xy = job.site.demands.iloc[left], connection.graph.xy
+    if too_big:
+        return (
+            f"No building can be connected: the smallest needs {demands['peak_kw'].min():,.1f} kW, "
+            f"and the plants have {job.site.plants['capacity_kw'].sum():,.1f} kW. "
+            "Raise capacity_kw."
+        )
+    gap = min(
+        np.hypot(*(xy[connection.buildings[left]] - plant).T).min()
+        for plant in xy[connection.plants[connection.plants >= 0]]
+    )
+    return (
+        f"No building pays for its trench. The {len(left)} within reach take "
+        f"{demands['annual_kwh'].sum() / 1e3:,.0f} MWh a year at a margin of {margin * 1e3:,.1f} "
+        f"per MWh, and the nearest is {gap:,.0f} m from a plant. Raise "
+        'economics.heat_sales_price_per_mwh, or set routing.connect = "all".'
+    )
+
+
+def _report_links(connection: Connection, job: Job) -> None:
+    links = connection.graph.only(connection.graph.tags["role"] == LINK)
+    job.notes.add(
+        "island_linked",
+        links.middle,
+        (
+            f"Laid {metres:.1f} m across open ground, between streets that are not joined."
+            for metres in links.length
+        ),
+    )

@@ -1,0 +1,98 @@
+"""Ground heights from a raster."""
+
+import math
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pyproj import CRS, Transformer
+
+from pp_dhsizing.arrays import Floats
+from pp_dhsizing.errors import InputError
+from pp_dhsizing.gis.frame import MetricFrame, horizontal, transform_xy
+
+_TILE = 1024  # Cells are read a tile at a time, so that a raster may be of any size.
+_EARTH_M = (-500.0, 9000.0)
+_FEET = {"ft", "foot", "feet", "us survey foot", "us-ft", "ftus"}
+
+
+def sample_dem(file: str, xy: Floats, frame: MetricFrame, assumed_crs: str | None) -> Floats:
+    """Heights in metres, bilinear between the cells that have one; NaN where none has."""
+    try:
+        import rasterio
+    except ImportError as error:
+        raise InputError(
+            'routing.dem_file needs rasterio. Install it with: pip install "pp_dhsizing[dem]"'
+        ) from error
+    if not Path(file).is_file():
+        raise InputError(f"{file}: there is no such file. Check routing.dem_file.")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", rasterio.errors.NotGeoreferencedWarning)
+            raster = rasterio.open(Path(file))
+        with raster:
+            x, y = _raster_xy(file, xy, frame, raster.crs or assumed_crs)
+            to_cell = ~raster.transform
+            column = to_cell.a * x + to_cell.b * y + to_cell.c
+            row = to_cell.d * x + to_cell.e * y + to_cell.f
+            height = _interpolate(raster, column, row) * _unit_m(raster)
+    except (rasterio.errors.RasterioError, rasterio.errors.NotGeoreferencedWarning) as error:
+        raise InputError(
+            f"{file}: cannot be read as a raster with a place on the map ({error}). "
+            "Save it as a GeoTIFF."
+        ) from error
+    if np.isnan(height).all():
+        raise InputError(
+            f"{file}: the raster has no height anywhere on the network. Check its extent and CRS."
+        )
+    return height
+
+
+def _raster_xy(file: str, xy: Floats, frame: MetricFrame, crs: Any) -> tuple[Floats, Floats]:
+    x, y = frame.xy_from_metres(xy[:, 0], xy[:, 1])
+    if frame.crs is None or horizontal(frame.crs).geodetic_crs is None:
+        return x, y
+    if crs is None:
+        raise InputError(f"{file}: the raster has no CRS. State it with --crs.")
+    pair = horizontal(frame.crs), horizontal(CRS.from_user_input(crs))
+    return transform_xy(Transformer.from_crs(*pair, always_xy=True), x, y)
+
+
+def _unit_m(raster: Any) -> float:
+    """The unit of the band's values, which is the metre unless the file says otherwise."""
+    return 0.3048 if (raster.units[0] or "").lower() in _FEET else 1.0
+
+
+def _interpolate(raster: Any, column: Floats, row: Floats) -> Floats:
+    height = np.full(len(row), np.nan)
+    inside = np.flatnonzero(
+        (column >= 0) & (column <= raster.width) & (row >= 0) & (row <= raster.height)
+    )
+    # Values belong to the cells' centres.
+    column = np.clip(column[inside] - 0.5, 0, raster.width - 1)
+    row = np.clip(row[inside] - 0.5, 0, raster.height - 1)
+    tile = row // _TILE * math.ceil(raster.width / _TILE) + column // _TILE
+    for number in np.unique(tile):
+        here = tile == number
+        height[inside[here]] = _bilinear(raster, column[here], row[here])
+    return height
+
+
+def _bilinear(raster: Any, column: Floats, row: Floats) -> Floats:
+    left, top = column.astype(int), row.astype(int)
+    right, bottom = np.minimum(left + 1, raster.width - 1), np.minimum(top + 1, raster.height - 1)
+    window = (top.min(), bottom.max() + 1), (left.min(), right.max() + 1)
+    cells = raster.read(1, window=window, masked=True).astype(float).filled(np.nan)
+    value = cells[
+        np.stack([top, top, bottom, bottom]) - top.min(),
+        np.stack([left, right, left, right]) - left.min(),
+    ]
+    value = value * raster.scales[0] + raster.offsets[0]
+    down, across = row - top, column - left
+    weight = np.stack([1 - down, 1 - down, down, down]) * np.stack([1 - across, across] * 2)
+    # Fill values such as -9999 are often not declared.
+    known = (value * _unit_m(raster) > _EARTH_M[0]) & (value * _unit_m(raster) < _EARTH_M[1])
+    total, weighted = (weight * known).sum(axis=0), (weight * np.where(known, value, 0)).sum(axis=0)
+    mean: Floats = np.divide(weighted, total, out=np.full(len(row), np.nan), where=total > 1e-9)
+    return mean

@@ -1,0 +1,143 @@
+"""Short ways round obstacles, for all blocked service lines at once.
+
+The corners near the blocked lines form one visibility graph. A single search from the streets
+gives each corner its way out, and each building then takes the best corner that it can see, or
+a straight line to another piece of street.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from scipy.sparse.csgraph import dijkstra
+from scipy.spatial import KDTree
+
+from pp_dhsizing.arrays import Bools, Floats, Ints
+from pp_dhsizing.gis.plan.nearest import Targets, Walls, Ways
+from pp_dhsizing.gis.plan.obstacles import Obstacles
+from pp_dhsizing.gis.plan.plane import around, first_passing, matrix, norm, nudge, straight
+
+_HOP_M = 20.0  # The farthest that a way leads from one obstacle to the next.
+_BEND_M = 1.0  # A bend is worth avoiding for this much more length.
+
+
+@dataclass(frozen=True)
+class Bends:
+    """The points at which ways turn, each owner's in order from the wall to the street."""
+
+    owner: Ints
+    xy: Floats
+
+    def __add__(self, other: "Bends") -> "Bends":
+        return Bends(np.r_[self.owner, other.owner], np.r_[self.xy, other.xy])
+
+
+NO_BENDS = Bends(np.zeros(0, dtype=np.int64), np.zeros((0, 2)))
+
+
+@dataclass(frozen=True)
+class _Exits:
+    """For each corner: its `length` to a street, the `onward` corner or else its `way` there."""
+
+    xy: Floats
+    length: Floats
+    onward: Ints
+    way: Ints
+    ways: Ways
+
+
+def go_round(
+    blocked: Ways, limit_m: Floats, walls: Walls, targets: Targets, obstacles: Obstacles
+) -> tuple[Ways, Bends]:
+    """Clear ways within the limits, for those of the blocked ways that have one."""
+    if not len(blocked):
+        return blocked, NO_BENDS
+    limit = np.zeros(len(walls.shapes))
+    limit[blocked.owner] = limit_m
+    direct = targets.all_within(walls, blocked.owner, limit_m)
+    lines = direct.lines()
+    direct = direct[
+        first_passing(
+            direct.owner,
+            direct.length + nudge(direct.foot),
+            lambda tried: obstacles.clear(lines[tried], but_around=direct.start[tried]),
+        )
+    ]
+    limit[direct.owner] = direct.length - _BEND_M
+    blocked = blocked[limit[blocked.owner] > blocked.length]
+    bent, bends = _by_corners(blocked, limit[blocked.owner], walls, targets, obstacles)
+    return direct.without(bent.owner) + bent, bends
+
+
+def _by_corners(
+    blocked: Ways, limit_m: Floats, walls: Walls, targets: Targets, obstacles: Obstacles
+) -> tuple[Ways, Bends]:
+    corners = obstacles.corners
+    lines, margin = blocked.lines(), (limit_m - blocked.length) / 2 + _BEND_M
+    points = shapely.points(corners.xy)
+    which, corner = shapely.STRtree(points).query(around(lines, margin))
+    used = np.unique(corner)
+    used = used[obstacles.clear(points[used])]
+    if not len(used):
+        return blocked[used], NO_BENDS
+    exits = _find_exits(used, targets, obstacles, limit_m.max())
+
+    fit: Bools | Ints = np.isin(corner, used)
+    which, corner = which[fit], np.searchsorted(used, corner[fit])
+    fit = exits.length[corner] < limit_m[which]
+    which, corner = which[fit], corner[fit]
+    outlines, seen = walls.outlines[blocked.owner[which]], points[used[corner]]
+    lead = shapely.distance(outlines, seen)
+    fit = np.flatnonzero(lead + exits.length[corner] <= limit_m[which])
+
+    def is_clear(tried: Ints) -> Bools:
+        legs = shapely.shortest_line(outlines[fit[tried]], seen[fit[tried]])
+        return obstacles.clear(legs, but_around=shapely.get_coordinates(legs)[::2])
+
+    won = fit[first_passing(which[fit], (lead + exits.length[corner])[fit], is_clear)]
+    start = shapely.get_coordinates(shapely.shortest_line(outlines[won], seen[won]))[::2]
+    owner, at = blocked.owner[which[won]], corner[won]
+    length = lead[won] + exits.length[at]
+
+    bends, going = NO_BENDS, np.arange(len(won))
+    while len(going):
+        bends += Bends(owner[going], exits.xy[at[going]])
+        going = going[exits.onward[at[going]] >= 0]
+        at[going] = exits.onward[at[going]]
+    out = exits.ways[exits.way[at]]
+    return Ways(owner, start, out.piece, out.share, out.foot, length), bends
+
+
+def _find_exits(used: Ints, targets: Targets, obstacles: Obstacles, limit_m: float) -> _Exits:
+    """The shortest clear way to a street from each of the corners `used`."""
+    corners, count = obstacles.corners, len(used)
+    xy = corners.xy[used]
+    ways = targets.nearest(Walls(shapely.points(xy)), np.arange(count), limit_m)
+    ways = ways[obstacles.clear(ways.lines())]
+    way = np.full(count, -1)
+    way[ways.owner] = np.arange(len(ways))
+
+    along = np.flatnonzero(np.isin(corners.following[used], used))
+    pairs = np.r_[
+        KDTree(xy).query_pairs(_HOP_M, output_type="ndarray"),
+        np.c_[along, np.searchsorted(used, corners.following[used[along]])],
+    ]
+    # No way from a corner that sees its nearest street leads past another.
+    pairs = np.sort(pairs[(way[pairs] < 0).any(axis=1)], axis=1)
+    one, other = np.divmod(np.unique(pairs[:, 0] * count + pairs[:, 1]), count)
+    step = xy[other] - xy[one]
+    fit = corners.graze(used[one], step) & corners.graze(used[other], step)
+    one, other = one[fit], other[fit]
+    fit = obstacles.clear(straight(xy[one], xy[other]))
+    one, other = one[fit], other[fit]
+
+    # The search needs positive weights.
+    bias = nudge(xy[ways.owner]) - nudge(xy).min() + 1e-6
+    hop = norm(xy[other] - xy[one]) + 1e-6
+    street = np.full(len(ways), count)
+    sights = matrix(
+        count + 1, np.r_[one, ways.owner], np.r_[other, street], np.r_[hop, ways.length + bias]
+    )
+    length, onward = dijkstra(sights, False, count, return_predecessors=True)
+    onward = np.where(onward[:count] == count, -1, onward[:count])
+    return _Exits(xy, length[:count], onward, way, ways)

@@ -1,0 +1,208 @@
+"""A layout from a network that is drawn already: every line is kept, and none is merged."""
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from scipy.spatial import KDTree
+
+from pp_dhsizing.arrays import Bools, Floats, Ints
+from pp_dhsizing.gis.plan.assemble import assemble, segment_runs
+from pp_dhsizing.gis.plan.choose import drop_idle
+from pp_dhsizing.gis.plan.connect import Job, connect, shapes_to_serve
+from pp_dhsizing.gis.plan.gaps import is_far_along, is_near, near_pieces
+from pp_dhsizing.gis.plan.graph import Graph, line_names
+from pp_dhsizing.gis.plan.heights import find_heights
+from pp_dhsizing.gis.plan.notes import Notes
+from pp_dhsizing.gis.plan.obstacles import survey
+from pp_dhsizing.gis.plan.plane import SAME_M, best, coincident, heads, labels, norm, nudge
+from pp_dhsizing.gis.plan.runs import Runs, find_runs
+from pp_dhsizing.gis.plan.streets import explode
+from pp_dhsizing.gis.site import Site
+from pp_dhsizing.layout import Layout
+from pp_dhsizing.progress import stage
+from pp_dhsizing.study import Study
+
+_WELD_M = 0.001
+# An exported line agrees with its length in spite of this much rounding of its coordinates.
+_ROUNDING_M = 0.05
+
+
+def drawn_layout(site: Site, study: Study) -> Layout:
+    """Join the lines of a drawn network where they end, and attach buildings and plants.
+
+    `site.streets` may have the columns `kind`, `segment`, `length_m`, `low_m` and `high_m`, and
+    `site.demands` the columns `node_x` and `node_y`: where each building was connected, in metres.
+
+    Raises
+    ------
+    InputError
+        No building is joined to a plant.
+    """
+    routing, notes = study.routing, Notes(site.frame, site.findings)
+    with stage("Joining the lines"):
+        graph, legend = explode(site.streets, list(study.road_classes), study.roads.service_class)
+        stated = _stated(site)
+        ground = survey(site.demands.geometry.to_numpy(), site.no_go)
+        job = Job(site, routing, ground, legend.service_class, ("line",), notes, drawn=True)
+        graph = _join_ends(graph, stated["exported"].to_numpy(), job)
+        graph = _drop_doubles(graph, stated, notes)
+    with stage("Attaching the buildings"):
+        connection = connect(graph, job, _known_nodes(graph, job))
+        connection = drop_idle(connection, connection.plants, job)
+        runs = segment_runs(connection, job)
+        given = _carry_over(runs, stated, job)
+        extremes = given[["low_m", "high_m"]].to_numpy(float)
+        heights = find_heights(runs, connection, job, study.input.crs, extremes)
+        return assemble(runs, connection, heights, job, legend, given=given)
+
+
+def _stated(site: Site) -> pd.DataFrame:
+    """What each line says of itself, and whether it is `exported` and unchanged since."""
+    streets: gpd.GeoDataFrame = site.streets.reset_index(drop=True)
+    columns = ["segment", "length_m", "low_m", "high_m"]
+    table = streets.reindex(columns=columns).apply(pd.to_numeric, errors="coerce").astype(float)
+    table = table.where(np.isfinite(table))
+    table["segment"] = table["segment"].where((table["segment"] >= 0) & (table["segment"] % 1 == 0))
+    table.loc[~(table["low_m"] <= table["high_m"]), ["low_m", "high_m"]] = np.nan
+    kind = streets.reindex(columns=["kind"])["kind"].astype(object)
+    table["kind"] = kind.where(kind.isin(["main", "service"]))
+    drawn_m = site.frame.length_m(streets.geometry)
+    table["exported"] = table["segment"].notna() & _agrees(table["length_m"].to_numpy(), drawn_m)
+    return table
+
+
+def _agrees(stated_m: Floats, drawn_m: Floats) -> Bools:
+    return (stated_m > 0) & (np.abs(stated_m - drawn_m) <= _ROUNDING_M + 1e-4 * drawn_m)
+
+
+def _line_ends(graph: Graph) -> Ints:
+    return np.unique(find_runs(graph, ("line",)).ends)
+
+
+def _join_ends(graph: Graph, exported: Bools, job: Job) -> Graph:
+    """Join each end to the ends at its place, to lines that it lies on, and across small gaps."""
+    repeated = graph.ends[graph.length == 0]
+    graph = graph.weld(repeated[:, 0], repeated[:, 1])[0]
+    ends = np.flatnonzero(graph.degree == 1)
+    one, other = coincident(graph.xy[ends], _WELD_M)
+    graph, became = graph.weld(ends[one], ends[other])
+    ends = np.unique(became[ends])
+    graph = _snap(graph, ends, SAME_M, exported, job, loose=False)
+    tolerance_m = job.routing.snap_tolerance_m + SAME_M
+    return _snap(graph, _line_ends(graph), tolerance_m, exported, job, loose=True)
+
+
+def _snap(
+    graph: Graph, ends: Ints, within_m: float, exported: Bools, job: Job, *, loose: bool
+) -> Graph:
+    """Move ends onto the lines near them. With `loose`, only those that need it, and by a gap."""
+    runs, tolerance_m = find_runs(graph, ("line",)), job.routing.snap_tolerance_m
+    end, piece, share, gap = near_pieces(graph, ends[graph.degree[ends] > 0], within_m)
+    own = graph.tags[graph.piece_at[end]]
+    plants = job.site.plants.geometry.to_numpy()
+    fed = np.isin(
+        graph.part,
+        graph.piece_part[graph.tree.query(plants, "dwithin", distance=tolerance_m + SAME_M)[1]],
+    )
+    target = graph.ends[piece, 0]
+    joined = (graph.part[end] == graph.part[target]) | (fed[end] & fed[target])
+    # What works as it was exported stays as it is, however close its lines come.
+    wanted = ~(joined & exported[own["line"]] & exported[graph.tags["line"][piece]])
+    wanted &= (graph.ends[piece] != end[:, None]).all(axis=1)
+    if loose:
+        shapes = np.r_[shapes_to_serve(job.site), plants]
+        serving = is_near(graph.xy[end], shapes, tolerance_m)
+        wanted &= np.where(graph.degree[end] == 1, ~(joined & serving), ~joined)
+        wanted &= ~joined | is_far_along(find_runs(graph), end, piece, share, tolerance_m)
+    end, piece, share, gap = (v[wanted] for v in (end, piece, share, gap))
+    if not len(end):
+        return graph
+
+    # A node near by is the better goal, for it leaves the other line whole.
+    nodes = runs.ends[runs.of_piece[piece]]
+    to_node = norm(graph.xy[nodes] - graph.xy[end, None])
+    node = nodes[np.arange(len(end)), to_node.argmin(axis=1)]
+    at_node = (to_node.min(axis=1) <= within_m) & (node != end)
+    # Loose ends join all their like at once, and then whatever else is nearest.
+    alike = at_node & (graph.degree[node] == 1) & (graph.degree[end] == 1)
+    rest = np.flatnonzero(~alike)
+    won = rest[best(end[rest], ~at_node[rest], gap[rest] + nudge(graph.xy[node[rest]]))]
+    meeting = labels(len(graph.xy), end[alike], node[alike])
+    won = won[best(meeting[end[won]], ~at_node[won], gap[won])]
+    nearest = np.flatnonzero(alike)[best(np.minimum(end, node)[alike], gap[alike])]
+    shown = np.r_[won, nearest]
+    shown = shown[gap[shown] > _WELD_M] if not loose else shown
+    names = line_names(graph.tags[graph.piece_at[end[shown]]]), line_names(graph.tags[piece[shown]])
+    job.notes.add(
+        "gap_closed",
+        graph.xy[end[shown]],
+        (
+            f"Closed a gap of {metres:.2f} m from {one} to {two}."
+            for metres, one, two in zip(gap[shown], *names, strict=True)
+        ),
+    )
+    cutting = won[~at_node[won]]
+    job.notes.add(
+        "junction_added",
+        graph.xy[end[cutting]],
+        (
+            f"Split {name} where another ends on it."
+            for name in line_names(graph.tags[piece[cutting]])
+        ),
+    )
+    graph, node[cutting] = graph.cut(piece[cutting], share[cutting])
+    moves = np.r_[won, np.flatnonzero(alike)]
+    return graph.weld(end[moves], node[moves], movable=graph.mark(end[moves]))[0]
+
+
+def _drop_doubles(graph: Graph, stated: pd.DataFrame, notes: Notes) -> Graph:
+    """Of lines on one course between the same nodes, keep a pipe in the ground, else the first."""
+    runs = find_runs(graph, ("line",))
+    low, high = np.sort(runs.ends, axis=1).T
+    unnumbered = stated["segment"].isna().to_numpy()[runs.tags["line"]]
+    order = np.lexsort((runs.tags["line"], unnumbered, ~runs.tags["existing"], high, low))
+    new = heads(low[order], high[order])
+    lines, lost = runs.lines(), np.zeros(len(order), dtype=bool)
+    rank = np.arange(len(order)) - np.flatnonzero(new)[np.cumsum(new) - 1]
+    for back in range(1, rank.max(initial=0) + 1):
+        later = np.flatnonzero((rank >= back) & ~lost)
+        apart = shapely.hausdorff_distance(lines[order[later]], lines[order[later - back]])
+        lost[later[apart <= SAME_M]] = True
+    doubles = order[lost]
+    notes.add(
+        "overlap_removed",
+        graph.middle[runs.piece[runs.first[doubles]]],
+        (
+            f"For {metres:.1f} m, {name} lies on another, which is used in its place."
+            for metres, name in zip(
+                runs.length[doubles], line_names(runs.tags[doubles]), strict=True
+            )
+        ),
+    )
+    return graph.only(~np.isin(runs.of_piece, doubles))
+
+
+def _known_nodes(graph: Graph, job: Job) -> Ints:
+    """The node at which each building was connected, where there still is one; else -1."""
+    xy = job.site.demands.reindex(columns=["node_x", "node_y"]).to_numpy(float)
+    vertex, ends = np.full(len(xy), -1), _line_ends(graph)
+    given = np.flatnonzero(np.isfinite(xy).all(axis=1))
+    gap, nearest = KDTree(graph.xy[ends]).query(xy[given])
+    near = gap <= max(job.routing.snap_tolerance_m, _ROUNDING_M)
+    vertex[given[near]] = ends[nearest[near]]
+    return vertex
+
+
+def _carry_over(runs: Runs, stated: pd.DataFrame, job: Job) -> pd.DataFrame:
+    """What the input states of each run, as far as it still holds."""
+    line = runs.tags["line"]
+    given = stated.reindex(line).reset_index(drop=True)
+    whole = (line >= 0) & (np.bincount(line + 1)[line + 1] == 1)
+    agrees = whole & _agrees(given["length_m"].to_numpy(), job.site.frame.length_m(runs.lines()))
+    given.loc[~agrees, ["length_m", "low_m", "high_m"]] = np.nan
+    given.loc[~whole, "segment"] = np.nan
+    # A line that was copied or split in a GIS shares its number: the unchanged or first keeps it.
+    again = given["segment"].iloc[np.lexsort((line, ~agrees))].duplicated()
+    given["segment"] = given["segment"].mask(again)
+    return given

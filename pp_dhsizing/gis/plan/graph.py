@@ -1,0 +1,184 @@
+"""Lines as a graph of straight pieces, and the few edits that every repair is made of."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from pp_dhsizing.arrays import Bools, Floats, Ints
+from pp_dhsizing.gis.plan.plane import SAME_M, Shapes, heads, labels, norm, straight, sweep
+
+STREET, LINK, SERVICE = range(3)
+
+TAGS = np.dtype(
+    [
+        ("line", np.int64),  # position in the street layer; -1 for a line that we drew
+        ("row", np.int64),  # in the user's file
+        ("role", np.int8),  # STREET, LINK or SERVICE
+        ("road_class", np.int64),
+        ("spec", np.int64),  # stands for a status and a size; 0 is new and free to size
+        ("level", np.float64),
+        ("forced", np.bool_),
+        ("existing", np.bool_),
+        ("tappable", np.bool_),  # a service line may end on it
+    ]
+)
+
+
+def new_tags(count: int, role: int, road_class: int) -> NDArray[Any]:
+    """Tags for pieces that are in no input layer."""
+    tags = np.zeros(count, dtype=TAGS)
+    tags["line"] = tags["row"] = -1
+    tags["role"], tags["road_class"] = role, road_class
+    return tags
+
+
+def line_names(tags: NDArray[Any]) -> list[str]:
+    """What a message calls the line that each piece comes from."""
+    return [
+        f"the {'existing pipe' if existing else 'line'} in row {row}"
+        for row, existing in zip(tags["row"], tags["existing"], strict=True)
+    ]
+
+
+@dataclass(frozen=True)
+class Graph:
+    """Vertices and the straight pieces between them. Only `tidy` renumbers the vertices.
+
+    Attributes
+    ----------
+    xy, z
+        (n, 2) and (n,) in metres; `z` is NaN where it is not known.
+    ends, tags
+        (m, 2) the vertices of each piece, and (m,) its `TAGS`.
+    """
+
+    xy: Floats
+    z: Floats
+    ends: Ints
+    tags: NDArray[Any]
+
+    @cached_property
+    def a(self) -> Floats:
+        """Where each piece starts."""
+        return self.xy[self.ends[:, 0]]
+
+    @cached_property
+    def b(self) -> Floats:
+        """Where each piece ends."""
+        return self.xy[self.ends[:, 1]]
+
+    @cached_property
+    def middle(self) -> Floats:
+        """The middle of each piece."""
+        return (self.a + self.b) / 2
+
+    @cached_property
+    def length(self) -> Floats:
+        """The length of each piece."""
+        return norm(self.b - self.a)
+
+    @cached_property
+    def degree(self) -> Ints:
+        """The number of pieces at each vertex."""
+        return np.bincount(self.ends.ravel(), minlength=len(self.xy))
+
+    @cached_property
+    def part(self) -> Ints:
+        """The connected part of each vertex."""
+        return labels(len(self.xy), self.ends[:, 0], self.ends[:, 1])
+
+    @cached_property
+    def piece_part(self) -> Ints:
+        """The connected part of each piece."""
+        return self.part[self.ends[:, 0]]
+
+    @cached_property
+    def piece_at(self) -> Ints:
+        """One of the pieces at each vertex; -1 where there is none."""
+        piece = np.full(len(self.xy), -1)
+        piece[self.ends.ravel()] = np.arange(self.ends.size) // 2
+        return piece
+
+    @cached_property
+    def lines(self) -> Shapes:
+        """The pieces as LineStrings."""
+        return straight(self.a, self.b)
+
+    @cached_property
+    def tree(self) -> shapely.STRtree:
+        """A spatial index of the pieces."""
+        return shapely.STRtree(self.lines)
+
+    def mark(self, vertices: Ints) -> Bools:
+        """A mask of the given vertices; -1 stands for none."""
+        mask = np.zeros(len(self.xy), dtype=bool)
+        mask[vertices[vertices >= 0]] = True
+        return mask
+
+    def only(self, pieces: Bools | Ints) -> Self:
+        """The same vertices with only these pieces."""
+        return replace(self, ends=self.ends[pieces], tags=self.tags[pieces])
+
+    def with_vertices(self, xy: Floats, z: Floats | None = None) -> tuple[Self, Ints]:
+        """The graph with more vertices, and their numbers."""
+        z = np.full(len(xy), np.nan) if z is None else z
+        graph = replace(self, xy=np.r_[self.xy, xy], z=np.r_[self.z, z])
+        return graph, len(self.xy) + np.arange(len(xy))
+
+    def with_pieces(self, tail: Ints, head: Ints, tags: NDArray[Any]) -> Self:
+        """The graph with more pieces, less those that would end where they start."""
+        real = tail != head
+        ends = np.r_[self.ends, np.c_[tail, head][real]]
+        return replace(self, ends=ends, tags=np.concatenate([self.tags, tags[real]]))
+
+    def cut(self, piece: Ints, share: Floats) -> tuple[Self, Ints]:
+        """Cut pieces at a share of their length. Also gives the vertex at each cut."""
+        length = self.length[piece]
+        vertex = self.ends[piece, (share > 0.5).astype(int)]
+        inner = np.flatnonzero(np.minimum(share, 1 - share) * length > SAME_M)
+        if not len(inner):
+            return self, vertex
+        inner = inner[np.lexsort((share[inner], piece[inner]))]
+        new = heads(piece[inner])
+        new[1:] |= np.diff((share * length)[inner]) > SAME_M
+        of, at = piece[inner[new]], share[inner[new]]
+        tail, head = self.ends[of].T
+        graph, added = self.with_vertices(
+            self.xy[tail] + at[:, None] * (self.xy[head] - self.xy[tail]),
+            self.z[tail] + at * (self.z[head] - self.z[tail]),
+        )
+        vertex[inner] = added[np.cumsum(new) - 1]
+        first = heads(of)
+        ends = self.ends.copy()
+        ends[of[first], 1] = added[first]
+        onward = np.where(np.roll(first, -1), head, np.roll(added, -1))
+        return replace(graph, ends=ends).with_pieces(added, onward, self.tags[of]), vertex
+
+    def weld(self, a: Ints, b: Ints, *, movable: Bools | None = None) -> tuple[Self, Ints]:
+        """Make each vertex `a` one with its `b`. Also gives what became of every vertex.
+
+        A group ends up at its first vertex that is not `movable`, or else at its first.
+        """
+        count = len(self.xy)
+        group = labels(count, a, b)
+        leader = np.full(count, 2 * count)
+        np.minimum.at(leader, group, np.arange(count) + (0 if movable is None else count * movable))
+        z = np.full(count, np.nan)
+        np.fmax.at(z, group, self.z)
+        became = leader[group] % count
+        ends = became[self.ends]
+        return replace(self, z=z[group], ends=ends).only(ends[:, 0] != ends[:, 1]), became
+
+    def tidy(self) -> Self:
+        """Without idle vertices, and in an order that depends on nothing but the geometry."""
+        used = np.flatnonzero(self.degree)
+        used = used[np.argsort(sweep(self.xy[used]), kind="stable")]
+        number = np.zeros(len(self.xy), dtype=np.int64)
+        number[used] = np.arange(len(used))
+        ends = np.sort(number[self.ends], axis=1)
+        graph = replace(self, xy=self.xy[used], z=self.z[used], ends=ends)
+        return graph.only(np.lexsort((ends[:, 1], ends[:, 0])))

@@ -1,0 +1,167 @@
+"""Join the streets where they meet, and keep one of each stretch that is drawn twice."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pp_dhsizing.arrays import Floats, Ints
+from pp_dhsizing.gis.plan.graph import Graph, line_names
+from pp_dhsizing.gis.plan.notes import Notes
+from pp_dhsizing.gis.plan.plane import (
+    SAME_M,
+    around,
+    best,
+    coincident,
+    cross,
+    heads,
+    norm,
+    project,
+)
+from pp_dhsizing.gis.plan.runs import find_runs
+
+_STRAIGHT_M = 0.001
+_BATCH = 500
+
+
+def node_streets(graph: Graph, class_cost: Floats, fields: Sequence[str], notes: Notes) -> Graph:
+    """A tidy graph with a vertex wherever streets meet, and no stretch twice.
+
+    Parameters
+    ----------
+    class_cost
+        Of two road classes on one stretch, the one of lower cost stays.
+    fields
+        The tags whose change keeps a vertex on a straight line.
+    """
+    graph = graph.tidy()
+    graph = _drop_doubles(graph.weld(*coincident(graph.xy))[0], class_cost, notes)
+    graph, joints = _join(graph)
+    graph = _drop_doubles(graph, class_cost, notes)
+    joints = joints[graph.degree[joints] > 2]
+    notes.add(
+        "junction_added",
+        graph.xy[joints],
+        (
+            f"Joined {name} to a line that it meets without a shared vertex."
+            for name in line_names(graph.tags[graph.piece_at[joints]])
+        ),
+    )
+    return straighten(graph, fields)
+
+
+def _join(graph: Graph) -> tuple[Graph, Ints]:
+    """Weld pieces of one level where they touch or cross. Also gives the vertices there."""
+    boxes = around(graph.lines, SAME_M)
+    touches, crossings = [], []
+    for start in range(0, max(len(boxes), 1), _BATCH):  # Batches bound the memory at a hub.
+        one, other = graph.tree.query(boxes[start : start + _BATCH])
+        one += start
+        pair = (one < other) & (graph.tags["level"][one] == graph.tags["level"][other])
+        touch, crossing = _meetings(graph, one[pair], other[pair])
+        touches.append(touch)
+        crossings.append(crossing)
+    vertex, touched = np.concatenate(touches, axis=1)
+    one, other = np.concatenate(crossings, axis=1)
+    share = project(graph.xy[vertex], graph.a[touched], graph.b[touched])[0]
+    graph, cuts = graph.cut(
+        np.r_[touched, one, other],
+        np.r_[share, _crossing_share(graph, one, other), _crossing_share(graph, other, one)],
+    )
+    met, partner = np.split(cuts, [len(vertex) + len(one)])
+    graph, became = graph.weld(met, np.r_[vertex, partner])
+    return graph, np.unique(became[met])
+
+
+def _meetings(graph: Graph, one: Ints, other: Ints) -> tuple[Ints, Ints]:
+    """Among pairs of pieces: (vertex, piece) that touch, and (piece, piece) that cross."""
+    touches, apart = [], np.ones(len(one), dtype=bool)
+    for own, piece in ((one, other), (other, one)):
+        a, b, ends = graph.a[piece], graph.b[piece], graph.ends[piece]
+        for vertex in graph.ends[own].T:
+            near = norm(project(graph.xy[vertex], a, b)[1] - graph.xy[vertex]) <= SAME_M
+            apart &= ~near
+            near &= (vertex != ends[:, 0]) & (vertex != ends[:, 1])
+            touches.append(np.stack([vertex[near], piece[near]]))
+    # Pipes in the ground pass over one another.
+    apart &= ~(graph.tags["existing"][one] & graph.tags["existing"][other])
+    pairs = np.stack([one[apart], other[apart]])
+    shares = np.stack([_crossing_share(graph, *pairs), _crossing_share(graph, *pairs[::-1])])
+    return np.concatenate(touches, axis=1), pairs[:, ((shares > 0) & (shares < 1)).all(axis=0)]
+
+
+def _crossing_share(graph: Graph, piece: Ints, other: Ints) -> Floats:
+    """The share of `piece` at which the straight line through `other` cuts it; -1 for never."""
+    along = graph.b[other] - graph.a[other]
+    turn = cross(graph.b[piece] - graph.a[piece], along)
+    offset = cross(graph.a[other] - graph.a[piece], along)
+    share: Floats = np.divide(offset, turn, out=np.full(len(piece), -1.0), where=turn != 0)
+    return share
+
+
+def _drop_doubles(graph: Graph, class_cost: Floats, notes: Notes) -> Graph:
+    """Of pieces between the same vertices keep a pipe, else the cheapest street."""
+    tags, (low, high) = graph.tags, np.sort(graph.ends, axis=1).T
+    preference = (
+        ~tags["existing"],
+        -tags["spec"],
+        class_cost[tags["road_class"]],
+        tags["road_class"],
+        np.abs(tags["level"]),
+        tags["level"],
+        tags["line"],
+    )
+    order = np.lexsort((*preference[::-1], high, low))
+    wins = heads(low[order], high[order])
+    group = np.cumsum(wins) - 1
+    kept = graph.only(order[wins])
+    kept.tags["forced"] = np.bincount(group, tags["forced"][order]) > 0
+
+    lost, winner = order[~wins], kept.tags[group[~wins]]
+    pair = tags["line"][lost] * (tags["line"].max(initial=0) + 1) + winner["line"]
+    shown = best(pair, -graph.length[lost])
+    metres = np.bincount(np.unique(pair, return_inverse=True)[1], graph.length[lost])
+    names = line_names(tags[lost[shown]]), line_names(winner[shown])
+    notes.add(
+        "overlap_removed",
+        graph.middle[lost[shown]],
+        (
+            f"For {length:.1f} m, {loser} lies on {keeper}, which is used in its place."
+            for length, loser, keeper in zip(metres, *names, strict=True)
+        ),
+    )
+    return kept
+
+
+def straighten(graph: Graph, fields: Sequence[str]) -> Graph:
+    """A tidy graph without the vertices that only split a straight line of even slope."""
+    runs = find_runs(graph, fields)
+    vertex = np.insert(runs.head, runs.first, runs.tail[runs.first])
+    piece = np.insert(runs.piece, runs.first, -1)
+    at = np.arange(len(vertex))
+    keep = (piece < 0) | np.roll(piece < 0, -1)
+    inner = at[~keep]
+    keep[inner] = _bend(graph, vertex[inner - 1], vertex[inner], vertex[inner + 1]) > _STRAIGHT_M
+    while True:  # Many slight bends add up to a curve: put the worst back until none is left.
+        kept, gone = at[keep], at[~keep]
+        slot = np.searchsorted(kept, gone)
+        bend = _bend(graph, vertex[kept[slot - 1]], vertex[gone], vertex[kept[slot]])
+        worst = best(slot, -bend)
+        worst = worst[bend[worst] > _STRAIGHT_M]
+        if not len(worst):
+            break
+        keep[gone[worst]] = True
+    tail, head = kept[:-1], kept[1:]
+    real = piece[head] >= 0
+    ends = np.c_[vertex[tail[real]], vertex[head[real]]]
+    return replace(graph, ends=ends, tags=graph.tags[piece[head[real]]]).tidy()
+
+
+def _bend(graph: Graph, before: Ints, vertex: Ints, after: Ints) -> Floats:
+    """How far each vertex is off the straight line between two others, sideways or in height."""
+    share, foot = project(graph.xy[vertex], graph.xy[before], graph.xy[after])
+    z = graph.z
+    off = np.abs(z[before] + share * (z[after] - z[before]) - z[vertex])
+    off = np.where(np.isnan(z[vertex]), 0, np.nan_to_num(off, nan=np.inf))
+    bend: Floats = np.maximum(norm(foot - graph.xy[vertex]), off)
+    return bend

@@ -1,0 +1,25 @@
+"""Findings that are placed in metres and handed over in the CRS of the results."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from pp_dhsizing.arrays import Floats
+from pp_dhsizing.findings import Finding
+from pp_dhsizing.gis.frame import MetricFrame
+
+
+class Notes:
+    """The findings of one layout so far."""
+
+    def __init__(self, frame: MetricFrame, findings: Iterable[Finding] = ()) -> None:
+        self.frame = frame
+        self.findings = list(findings)
+
+    def add(self, kind: str, xy: Floats, messages: Iterable[str]) -> None:
+        """A finding for each point and its message."""
+        points = np.reshape(xy, (-1, 2))
+        if len(points):
+            x, y = self.frame.xy_from_metres(points[:, 0], points[:, 1])
+            rows = zip(messages, x.tolist(), y.tolist(), strict=True)
+            self.findings += [Finding(kind, *row) for row in rows]

@@ -1,0 +1,103 @@
+"""Footprints and no-go areas as things that a new line has to go round."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import shapely
+
+from pp_dhsizing.arrays import Bools, Floats, Ints
+from pp_dhsizing.gis.plan.plane import Shapes, cross, heads, norm
+
+_SKIN_M = 0.02
+_CLEARANCE_M = 0.5
+
+
+@dataclass(frozen=True)
+class Corners:
+    """The points at which a way round turns: a little outside each convex corner.
+
+    Attributes
+    ----------
+    back, ahead
+        The directions of the two walls, away from the corner.
+    following
+        The next corner of the same ring.
+    """
+
+    xy: Floats
+    back: Floats
+    ahead: Floats
+    following: Ints
+
+    def graze(self, corner: Ints, direction: Floats) -> Bools:
+        """Whether a line passes its corner on the outside, as every shortest way does."""
+        unit = direction / np.maximum(norm(direction), 1e-9)[:, None]
+        return cross(unit, self.back[corner]) * cross(unit, self.ahead[corner]) > -0.1
+
+
+class Obstacles:
+    """Polygons that a line may touch or follow, but not enter."""
+
+    def __init__(self, shapes: Shapes) -> None:
+        parts = shapely.get_parts(shapes)
+        parts = parts[(shapely.get_dimensions(parts) == 2) & ~shapely.is_empty(parts)]
+        polygons = shapely.orient_polygons(shapely.remove_repeated_points(parts))
+        self._xy, self._ring = shapely.get_coordinates(
+            shapely.get_rings(polygons), return_index=True
+        )
+        # A ring's last point repeats its first.
+        first = np.flatnonzero(heads(self._ring))
+        last = np.flatnonzero(np.roll(heads(self._ring), -1))
+        before, after = np.arange(len(self._xy)) - 1, np.arange(len(self._xy)) + 1
+        before[first], after[last] = last - 1, first + 1
+        back, ahead = self._xy[before] - self._xy, self._xy[after] - self._xy
+        self._back, self._ahead = back / norm(back)[:, None], ahead / norm(ahead)[:, None]
+        self._convex = cross(self._ahead, self._back) > 1e-3
+        self._convex[last] = False
+        along = self._ahead - self._back
+        size = np.maximum(norm(along), 1e-9)[:, None]
+        # Moves both walls outwards by one, but the tip of a spike by no more than two.
+        self._outward = along[:, ::-1] * [1, -1] / size * np.minimum(2 / size, 2)
+        # Moving the vertices is many times faster than a buffer, and the skin is thin.
+        cores = shapely.set_coordinates(polygons, self._xy - _SKIN_M * self._outward)
+        self._cores: Shapes = cores
+        shapely.prepare(cores)
+        self._tree = shapely.STRtree(cores)
+
+    def hits(self, shapes: Shapes) -> tuple[Ints, Ints]:
+        """The pairs of a shape and an obstacle that it enters."""
+        shape, obstacle = self._tree.query(shapes)
+        hit = shapely.intersects(self._cores[obstacle], shapes[shape])
+        return shape[hit], obstacle[hit]
+
+    def clear(self, shapes: Shapes, *, but_around: Floats | None = None) -> Bools:
+        """Whether shapes enter no obstacle, other than any around their point `but_around`."""
+        shape, obstacle = self.hits(shapes)
+        if but_around is not None:
+            shape = shape[~shapely.intersects_xy(self._cores[obstacle], *but_around[shape].T)]
+        return np.asarray(np.bincount(shape, minlength=len(shapes)) == 0)
+
+    @cached_property
+    def corners(self) -> Corners:
+        """All corners, whether or not another obstacle covers them."""
+        at = np.flatnonzero(self._convex)
+        new = heads(self._ring[at])
+        following = np.arange(len(at)) + 1
+        following[np.roll(new, -1)] = np.flatnonzero(new)
+        xy = self._xy[at] + _CLEARANCE_M * self._outward[at]
+        return Corners(xy, self._back[at], self._ahead[at], following)
+
+
+@dataclass(frozen=True)
+class Ground:
+    """What is in the way on a site: the `no_go` areas alone, and `everything` with them."""
+
+    no_go: Obstacles
+    everything: Obstacles
+
+
+def survey(buildings: Shapes, no_go: shapely.Geometry | None) -> Ground:
+    """The obstacles of a site. Buildings that are points are in nobody's way."""
+    areas = np.array([no_go], dtype=object)
+    return Ground(Obstacles(areas), Obstacles(np.r_[buildings, areas]))

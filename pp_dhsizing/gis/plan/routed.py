@@ -1,0 +1,63 @@
+"""A layout from streets: the steps in their order."""
+
+import numpy as np
+import shapely
+
+from pp_dhsizing.errors import InputError
+from pp_dhsizing.gis.plan.assemble import assemble, segment_runs
+from pp_dhsizing.gis.plan.choose import choose_trenches
+from pp_dhsizing.gis.plan.connect import Job, connect, shapes_to_serve
+from pp_dhsizing.gis.plan.gaps import close_gaps, leave_no_go, trim_overshoots
+from pp_dhsizing.gis.plan.heights import find_heights
+from pp_dhsizing.gis.plan.islands import link_islands, worth_attaching
+from pp_dhsizing.gis.plan.noding import node_streets
+from pp_dhsizing.gis.plan.notes import Notes
+from pp_dhsizing.gis.plan.obstacles import survey
+from pp_dhsizing.gis.plan.streets import explode
+from pp_dhsizing.gis.site import Site
+from pp_dhsizing.layout import Layout
+from pp_dhsizing.progress import stage
+from pp_dhsizing.routing.problem import RoutePrices
+from pp_dhsizing.study import Study
+
+
+def plan_layout(site: Site, study: Study, prices: RoutePrices) -> Layout:
+    """Repair the streets, attach buildings and plants, and route the network of least cost.
+
+    Raises
+    ------
+    InputError
+        No building is within reach of a plant.
+    InfeasibleError
+        The plants are too small, or no building pays.
+    """
+    routing, notes = study.routing, Notes(site.frame, site.findings)
+    fields = ("role", "road_class", "spec", *(() if routing.merge_lines else ("line",)))
+    shapes = np.r_[shapes_to_serve(site), site.plants.geometry.to_numpy()]
+    shapes = shapes[~shapely.is_missing(shapes)]
+    with stage("Repairing the streets"):
+        graph, legend = explode(site.streets, prices.classes, study.roads.service_class)
+        class_cost = prices.new_per_m.mean(axis=1)
+        graph = node_streets(graph, class_cost, (*fields, "level", "forced"), notes)
+        graph = close_gaps(graph, routing.snap_tolerance_m, shapes, notes)
+        graph = trim_overshoots(graph, routing.snap_tolerance_m, shapes, notes)
+        graph = leave_no_go(graph, site.no_go, notes)
+        if not len(graph.ends):
+            raise InputError(
+                "No street is left to lay a trench in. Check the street layer and "
+                "routing.no_go_file."
+            )
+        ground = survey(site.demands.geometry.to_numpy(), site.no_go)
+        graph = link_islands(
+            graph, routing.max_link_length_m, ground.everything, legend.service_class
+        )
+        graph.tags["tappable"] = worth_attaching(graph, shapes, routing.max_service_length_m)
+    job = Job(site, routing, ground, legend.service_class, fields, notes, drawn=False)
+    with stage("Attaching the buildings"):
+        connection = connect(graph, job)
+    with stage("Routing"):
+        connection = choose_trenches(connection, job, prices, study.demand.simultaneity)
+    with stage("Laying out the segments"):
+        runs = segment_runs(connection, job)
+        heights = find_heights(runs, connection, job, study.input.crs, None)
+        return assemble(runs, connection, heights, job, legend)
