@@ -9,9 +9,10 @@ import math
 import numpy as np
 
 from pp_dhsizing.arrays import Ints
+from pp_dhsizing.optimise.mesh_branches import size_branches
 from pp_dhsizing.optimise.mesh_descend import descend
 from pp_dhsizing.optimise.mesh_evolve import evolve
-from pp_dhsizing.optimise.mesh_judge import Design, Judge
+from pp_dhsizing.optimise.mesh_judge import Design, Judge, Load
 from pp_dhsizing.optimise.mesh_ladder import Ladder
 from pp_dhsizing.optimise.mesh_relax import Relaxation
 from pp_dhsizing.optimise.problems import MeshProblem, Solution
@@ -19,6 +20,7 @@ from pp_dhsizing.optimise.problems import MeshProblem, Solution
 _MAX_ENUMERATED = 4096
 _MAX_EVOLVED = 60  # segments with a choice
 _MAX_ROWS = 300
+_SECOND = 1.2e7  # the work that takes about a second; it is only ever counted
 
 
 def solve_mesh(problem: MeshProblem, *, start: Ints | None = None, seed: int = 0) -> Solution:
@@ -50,7 +52,7 @@ def solve_mesh(problem: MeshProblem, *, start: Ints | None = None, seed: int = 0
     if np.log(ladder.length).sum() <= math.log(_MAX_ENUMERATED + 0.5):
         known.append(judge.best(_all_choices(ladder)))
     else:
-        known += _search(judge, ladder, known, np.random.default_rng(seed))
+        known.append(_Search(judge, ladder, seed).run(known))
     best = min(known, key=lambda design: design.key)
     first = judge.loads[0]
     lift = first.solve(best.choice[None]).needed.max(initial=first.case.min_lift)
@@ -75,33 +77,88 @@ def _ceilings(judge: Judge, ladder: Ladder) -> list[float]:
     return [top, *lower[::-1].tolist()]
 
 
-def _search(
-    judge: Judge, ladder: Ladder, known: list[Design], rng: np.random.Generator
-) -> list[Design]:
-    free = int((ladder.length > 1).sum())
-    work = 5e6
-    widest = ladder.at(ladder.length - 1)
-    found = [descend(judge, ladder, design, max_rows=_MAX_ROWS, work=work) for design in known]
+class _Search:
+    """The stages of the search and their shares of the work. `found` holds the best first."""
 
-    def from_pattern(relaxation: Relaxation, pattern: Ints) -> Design:
-        position = relaxation.first_position(pattern)
-        position = relaxation.improve(position, steps=20, max_rows=_MAX_ROWS)
-        design = judge.best(relaxation.roundings(position), near=True)
-        return descend(judge, ladder, design, max_rows=_MAX_ROWS, work=4 * work)
+    def __init__(self, judge: Judge, ladder: Ladder, seed: int) -> None:
+        self.judge, self.ladder = judge, ladder
+        self.rng = np.random.default_rng(seed)
+        self.found: list[Design] = []
+        self.widest = ladder.at(ladder.length - 1)
+        self.meshed = np.flatnonzero(ladder.meshed & (ladder.length > 1))
+        self.loops = max(_loops(load) for load in judge.loads)
 
-    relaxations = [Relaxation(judge, ladder, ceiling) for ceiling in _ceilings(judge, ladder)]
-    designs = [from_pattern(relaxation, widest) for relaxation in relaxations]
-    relaxation = relaxations[min(range(len(designs)), key=lambda at: designs[at].key)]
-    found += designs
-    stop = judge.work + work
-    while ladder.meshed.any() and judge.work < stop:
-        pattern = np.where(ladder.meshed, ladder.at(rng.integers(ladder.length)), widest)
-        found.append(from_pattern(relaxation, pattern))
-    found.sort(key=lambda design: design.key)
-    if found[0].violation:
-        widest_design = judge.best(ladder.tapered(widest[None]))
-        found.append(descend(judge, ladder, widest_design, max_rows=_MAX_ROWS, work=4 * work))
-    if free <= _MAX_EVOLVED:
-        evolved = evolve(judge, ladder, found, rng, islands=4, size=40, work=2 * work)
-        found += [descend(judge, ladder, one, max_rows=_MAX_ROWS, work=work) for one in evolved]
-    return found
+    def run(self, known: list[Design]) -> Design:
+        """The best design found, beginning with the `known` ones."""
+        judge, ladder = self.judge, self.ladder
+        for design in known:
+            self._descend(design)
+        # A feasible start comes from an earlier search, which need not be repeated in full.
+        effort = 0.4 if self.found and not self.found[0].violation else 1.0
+        relaxations = [Relaxation(judge, ladder, ceiling) for ceiling in _ceilings(judge, ladder)]
+        rounds = 12 if self.meshed.size else 1
+        firsts = [self._from_pattern(one, self.widest, rounds, steps=25) for one in relaxations]
+        relaxation = relaxations[min(range(len(firsts)), key=lambda at: firsts[at].key)]
+        if self.found[0].violation:
+            self._descend(judge.best(ladder.tapered(self.widest[None])))
+        if self.meshed.size:
+            self._reroute(relaxation, effort)
+        if (ladder.length > 1).sum() <= _MAX_EVOLVED:
+            self._evolve(effort)
+        if not self.meshed.size:
+            for design in dict.fromkeys([*firsts, self.found[0]]):
+                ceiling = float(judge.cap(design.choice))
+                self._keep(
+                    size_branches(
+                        judge, ladder, design, ceiling=ceiling, max_rows=_MAX_ROWS, work=2 * _SECOND
+                    )
+                )
+        return self.found[0]
+
+    def _keep(self, design: Design) -> Design:
+        if all(design.key != other.key for other in self.found):
+            self.found = sorted([*self.found, design], key=lambda one: one.key)
+        return design
+
+    def _descend(self, design: Design) -> Design:
+        work = _SECOND * (1.5 + len(self.judge.loads) / 60)
+        return self._keep(descend(self.judge, self.ladder, design, max_rows=_MAX_ROWS, work=work))
+
+    def _from_pattern(
+        self, relaxation: Relaxation, pattern: Ints, rounds: int, *, steps: int
+    ) -> Design:
+        position = relaxation.first_position(pattern, rounds=rounds)
+        position = relaxation.improve(position, steps=steps, max_rows=_MAX_ROWS)
+        return self._descend(self.judge.best(relaxation.roundings(position), near=True))
+
+    def _reroute(self, relaxation: Relaxation, effort: float) -> None:
+        """Throttle or open a few pipes of the best design, and size anew for the flows that gives."""
+        ladder, rng = self.ladder, self.rng
+        stop = effort * _SECOND * min(6 + self.loops / 10, 25)
+        patience = left = math.ceil(effort * min(2 + 4 * self.loops**2, 2 * len(self.meshed)))
+        while left and self.judge.work < stop:
+            best = self.found[0]
+            rungs = ladder.rungs(best.choice)
+            count = rng.integers(1, 4 + len(self.meshed) // 40)
+            at = rng.permutation(self.meshed)[:count]
+            narrower = rng.integers(rungs[at].clip(min=1)) * rng.integers(2, size=len(at))
+            rungs[at] = np.where(rungs[at] > 0, narrower, rng.integers(1, ladder.length[at]))
+            self._from_pattern(relaxation, ladder.at(rungs), 1 + self.loops // 100, steps=10)
+            left = left - 1 if self.found[0] is best else patience
+
+    def _evolve(self, effort: float) -> None:
+        several = self.loops > 1 or self.found[0].violation > 0
+        work = effort * _SECOND * (2.5 if several else 0.3)
+        islands = 16 if several and len(self.ladder.length) < 15 else 3
+        evolved = evolve(
+            self.judge, self.ladder, self.found, self.rng, islands=islands, size=32, work=work
+        )
+        for design in sorted(evolved, key=lambda one: one.key)[:3]:
+            self._descend(design)
+
+
+def _loops(load: Load) -> int:
+    """The number of loops, with those of a supply and its mirrored return counted once."""
+    graph = load.graph
+    segments = np.unique(load.case.edge_segment[graph.core])
+    return round(len(graph.chords) * len(segments) / max(len(graph.core), 1))

@@ -47,15 +47,9 @@ def descend(judge: Judge, ladder: Ladder, design: Design, *, max_rows: int, work
 
 
 def _neighbours(lineariser: Lineariser, ladder: Ladder, choice: Ints, banned: Bools) -> Moves:
-    """Moves to the products of about the next two ranks either way, and to the cheapest."""
+    """Moves to nearby products that are rated for the present lift."""
     judge = lineariser.judge
-    per_rank = math.ceil(ladder.length.max() / (ladder.level.max() + 1))
-    width = per_rank * (2 if len(choice) < 200 else 1)
-    near = ladder.at(ladder.rungs(choice) + np.arange(-width, width + 1)[:, None])
-    wanted = np.zeros(ladder.cost.shape, dtype=bool)
-    wanted[ladder.segments, near] = True
-    wanted[ladder.segments, np.where(ladder.allowed, ladder.cost, math.inf).argmin(axis=1)] = True
-    wanted[ladder.segments, choice] = False
+    wanted = ladder.near(choice, ranks=2 if len(choice) < 200 else 1)
     if judge.problem.lift_cap is not None:
         lift = max(
             standing.states.needed.max(initial=load.case.min_lift)

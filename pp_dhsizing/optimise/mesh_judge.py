@@ -13,7 +13,7 @@ from pp_dhsizing.optimise.problems import FlowCase, MeshProblem
 TOLERANCE = 1e-9  # a limit broken by less than this share holds
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Design:
     """A choice with its cost and its violation: the sum of all broken limits, each as a share."""
 

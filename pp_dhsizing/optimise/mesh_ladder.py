@@ -131,6 +131,16 @@ class Ladder:
         choice = np.where(kept, choice, self._at_least[self.segments, self.level[choice]])
         return np.asarray((self.product == choice[..., None]).argmax(axis=-1))
 
+    def near(self, choice: Ints, *, ranks: int) -> Bools:
+        """(n, K) the other products within about so many ranks, and the cheapest of all."""
+        width = ranks * math.ceil(self.length.max() / (self.level.max() + 1))
+        near = np.zeros(self.cost.shape, dtype=bool)
+        steps = np.arange(-width, width + 1)[:, None]
+        near[self.segments, self.at(self.rungs(choice) + steps)] = True
+        near[self.segments, np.where(self.allowed, self.cost, math.inf).argmin(axis=1)] = True
+        near[self.segments, choice] = False
+        return near
+
     def tapered(self, choices: Ints, *, widen: Bools | bool = True) -> Ints:
         """Designs made to taper, by widening parents or else (per row) by narrowing children."""
         child = np.flatnonzero(self.parent >= 0)

@@ -20,6 +20,10 @@ class Moves:
     old: Ints
     new: Ints
 
+    def only(self, at: Ints) -> "Moves":
+        """The moves with these numbers."""
+        return Moves(self.segment[at], self.old[at], self.new[at])
+
 
 @dataclass(frozen=True)
 class Standing:

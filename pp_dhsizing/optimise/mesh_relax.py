@@ -3,15 +3,12 @@
 import math
 
 import numpy as np
-from scipy import sparse
-from scipy.optimize import linprog
 
 from pp_dhsizing.arrays import Bools, Floats, Ints
 from pp_dhsizing.optimise.mesh_judge import Judge
 from pp_dhsizing.optimise.mesh_ladder import Ladder
-from pp_dhsizing.optimise.mesh_linear import Lineariser, Model, Moves
-
-_PENALTY = 30.0  # breaking a limit by 1 % weighs as 30 % of the cost
+from pp_dhsizing.optimise.mesh_linear import Lineariser, Moves
+from pp_dhsizing.optimise.mesh_programme import Programme, taper_rows
 
 
 class Relaxation:
@@ -32,8 +29,21 @@ class Relaxation:
         """The products at these whole positions."""
         return self.product[self.ladder.segments, np.minimum(knots, self.last)]
 
-    def first_position(self, pattern: Ints) -> Floats:
-        """Sizes for the flows of the design `pattern`, at the best single price of friction."""
+    def first_position(self, pattern: Ints, *, rounds: int) -> Floats:
+        """Sizes for the flows of the design `pattern`, then for the flows of those, and so on.
+
+        Wide pipes are cheap for what they carry, so each round gathers the flow into fewer mains.
+        """
+        stop = self.judge.work + 2e7
+        for _ in range(rounds):
+            knots = self._for_flows_of(pattern)
+            if (self.at(knots) == pattern).all() or self.judge.work > stop:
+                break
+            pattern = self.at(knots)
+        return knots.astype(float)
+
+    def _for_flows_of(self, pattern: Ints) -> Ints:
+        """The knots that are cheapest at one price of friction, with that price well chosen."""
         judge, ladder = self.judge, self.ladder
         power = np.zeros(ladder.cost.shape)
         for load in judge.loads:
@@ -44,7 +54,7 @@ class Relaxation:
         saved, spent = -np.diff(power, axis=1), np.diff(cost, axis=1)
         useful = (saved > 0) & (spent > 0)
         if not useful.any():
-            return np.zeros(len(cost))
+            return np.zeros(len(cost), dtype=np.intp)
         prices = np.quantile(spent[useful] / saved[useful], np.linspace(0, 1, 17) ** 2)
         knots = np.array([(cost + price * power).argmin(axis=1) for price in prices])
         choices = self.at(knots)
@@ -56,17 +66,23 @@ class Relaxation:
             running, broken = load.assess(load.solve(choices), per_flow, cap)
             total, violation = total + running, violation + broken
         best = (total + np.abs(total) * (violation - violation.min())).argmin()
-        return np.asarray(np.minimum(knots[best], self.last), dtype=float)
+        return np.asarray(np.minimum(knots[best], self.last))
 
     def improve(self, position: Floats, *, steps: int, max_rows: int) -> Floats:
         """A local optimum near `position`. A segment's step shrinks whenever it turns round."""
         lineariser = Lineariser(self.judge, max_rows=max_rows)
         reach = np.where(self.ladder.meshed, 0.6, 1.0)
         previous = np.zeros(len(position))
+        calm = 0
         for turn in range(steps):
             knot = np.floor(position).astype(np.intp)
             blend = self.at(knot + 1), position - knot
+            before = lineariser.cost
             lineariser.stand(self.at(knot), ceiling=self.ceiling, blend=blend)
+            settled = abs(lineariser.cost - before) < 2e-5 * abs(lineariser.cost)
+            calm = calm + 1 if settled and lineariser.violation < 1e-4 else 0
+            if calm == 2:
+                break
             step = self._step(lineariser, position, reach)
             position = (position + step).clip(0, self.last)
             if np.abs(step).max() < 0.02:
@@ -88,58 +104,14 @@ class Relaxation:
         moves = Moves(segment, self.product[segment, piece], self.product[segment, piece + 1])
         model = lineariser.model(moves, whole=False)
 
-        ladder = self.ladder
-        levels = ladder.level[self.product]
+        levels = self.ladder.level[self.product]
         level = levels[:, 0] + (np.diff(levels, axis=1) * filled).sum(axis=1)
-        rise = sparse.csr_array(
-            (ladder.level[moves.new] - ladder.level[moves.old], (segment, np.arange(len(segment)))),
-            shape=(len(position), len(segment)),
-            dtype=float,
-        )
-        child = np.flatnonzero(ladder.parent >= 0)
-        parent = ladder.parent[child]
-        taper = rise[child] - rise[parent], level[parent] - level[child]
         bounds = np.column_stack([low[segment, piece], high[segment, piece]])
-        made = self._solve(model, taper, bounds, abs(lineariser.cost) or 1.0)
+        taper = taper_rows(self.ladder, moves, level)
+        programme = Programme(model, taper, bounds, abs(lineariser.cost) or 1.0)
+        made = programme.solve()[0]
+        self.judge.other_work += programme.work
         return np.bincount(segment, made, len(position)).astype(float)
-
-    def _solve(
-        self, model: Model, taper: tuple[sparse.csr_array, Floats], bounds: Floats, scale: float
-    ) -> Floats:
-        """How much of each move to make. Every row may be broken, at a penalty."""
-        effect = np.where(np.abs(model.effect) > 1e-7, model.effect, 0.0)
-        pumps, pumped = len(model.price), model.pump >= 0
-        ceiling = np.full(pumps, math.inf)
-        ceiling[model.pump[pumped]] = model.bound[pumped]
-        matrix = sparse.vstack([sparse.csr_array(effect), taper[0]], format="csr")
-        room = np.concatenate([np.where(pumped, 0, model.bound) - model.value, taper[1]])
-        pump = np.concatenate([model.pump, np.full(len(taper[1]), -1)])
-        most = matrix.maximum(0) @ bounds[:, 1] + matrix.minimum(0) @ bounds[:, 0]
-        kept = np.flatnonzero((most > room) | (pump >= 0))
-        matrix, room, pump = matrix[kept], room[kept], pump[kept]
-        at = np.flatnonzero(pump >= 0)
-        lifts = sparse.csr_array((-np.ones(len(at)), (at, pump[at])), shape=(len(kept), pumps))
-        broken = np.flatnonzero(room + np.append(ceiling, 0.0)[pump] < 0)
-        slack = sparse.csr_array(
-            (-np.ones(len(broken)), (broken, np.arange(len(broken)))),
-            shape=(len(kept), len(broken)),
-        )
-        cost = np.concatenate([model.cost, model.price, np.full(len(broken), _PENALTY * scale)])
-        limits = [
-            bounds,
-            np.column_stack([np.minimum(model.floor, ceiling), ceiling]),
-            np.tile([0, math.inf], (len(broken), 1)),
-        ]
-        result = linprog(
-            cost * (len(bounds) / scale),
-            A_ub=sparse.hstack([matrix, lifts, slack]),
-            b_ub=room,
-            bounds=np.concatenate(limits),
-            method="highs-ds",
-            options={"maxiter": 20 * (len(kept) + len(cost)), "presolve": False},
-        )
-        self.judge.other_work += 60_000 + matrix.nnz * (4 + result.nit / 60)
-        return np.zeros(len(bounds)) if result.x is None else np.asarray(result.x[: len(bounds)])
 
     def roundings(self, position: Floats) -> Ints:
         """Whole designs near a position, from rounding up to rounding to the nearest."""
