@@ -1,0 +1,129 @@
+"""The look of the result layers in QGIS, as QML."""
+
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+# Viridis from green to violet: in order of lightness, so it reads with any colour vision.
+_RAMP = np.array([(122, 209, 81), (34, 168, 132), (42, 120, 142), (65, 68, 135), (68, 1, 84)])
+# Okabe and Ito's colours.
+_VERMILION, _ORANGE = "213,94,0,255", "230,159,0,255"
+_GREY, _PALE, _INK, _WHITE = "120,120,120,255", "222,222,222,255", "30,30,30,255", "255,255,255,255"
+_MOST_SIZES = 30
+
+
+class _Rule(NamedTuple):
+    label: str
+    filter: str
+    symbol: str
+    options: Mapping[str, object]
+
+
+def qml(layer: str, table: gpd.GeoDataFrame) -> str | None:
+    """The style of a result layer, or None if it has none."""
+    if layer == "segments":
+        return _segments(table)
+    if layer == "consumers":
+        return _document(_consumer_rules(table))
+    if layer == "plants":
+        rule = _Rule("Plant", "", "marker", _marker("square", 4.5, _INK, _WHITE))
+        return _document([rule], _labels('"name"', along_line=False) if "name" in table else None)
+    if layer == "findings":
+        return _document([_Rule("Finding", "", "marker", _marker("triangle", 3.2, _ORANGE, _INK))])
+    return None
+
+
+def _segments(table: gpd.GeoDataFrame) -> str:
+    by_dn = "dn" in table and table["dn"].notna().any()
+    column = "dn" if by_dn else "inner_diameter_mm"
+    value, before, after = ('"dn"', "DN ", "") if by_dn else (f'round("{column}")', "", " mm")
+    given = pd.to_numeric(table.get(column, pd.Series()), errors="coerce").dropna().to_numpy(float)
+    sizes = np.unique(given if by_dn else np.floor(given + 0.5))
+    groups = np.array_split(sizes, min(len(sizes), _MOST_SIZES)) if len(sizes) else []
+
+    rules = []
+    for share, group in zip(np.linspace(0, 1, len(groups)), groups, strict=True):
+        low, high = f"{group[0]:g}", f"{group[-1]:g}"
+        stops = np.linspace(0, 1, len(_RAMP))
+        colour = ",".join(f"{np.interp(share, stops, part):.0f}" for part in _RAMP.T)
+        options = {"line_color": f"{colour},255", "line_width": f"{0.35 + 1.65 * share:.2f}"}
+        label = f"{before}{low if low == high else f'{low} to {high}'}{after}"
+        rules.append(_Rule(label, f"{value} >= {low} AND {value} <= {high}", "line", options))
+    # For lines that are drawn or resized later.
+    dashed = {"line_color": _VERMILION, "line_width": 0.6, "line_style": "dash"}
+    rules.append(_Rule("Other size", "ELSE" if rules else "", "line", dashed))
+
+    text = f"'{before}' || {value} || '{after}'"
+    if "kind" in table:
+        text = f"""if("kind" IS 'service' AND @map_scale > 1000, NULL, {text})"""
+    return _document(rules, _labels(text, along_line=True) if groups else None)
+
+
+def _consumer_rules(table: gpd.GeoDataFrame) -> list[_Rule]:
+    """QGIS opens a mixed layer once per kind of shape, each time with this one style."""
+    looks = {
+        "Point": (
+            "marker",
+            _marker("circle", 1.5, _GREY, _WHITE),
+            _marker("cross2", 2.6, _VERMILION, _VERMILION) | {"outline_width": 0.6},
+        ),
+        "Line": (
+            "line",
+            {"line_color": _GREY, "line_width": 1.5},
+            {"line_color": _VERMILION, "line_width": 2.0},
+        ),
+        "Polygon": (
+            "fill",
+            {"color": _PALE, "outline_color": _GREY, "outline_width": 0.1},
+            {"color": _VERMILION, "style": "b_diagonal", "outline_color": _VERMILION},
+        ),
+    }
+    present = " ".join(table.geom_type.dropna().unique())
+    kinds = [kind for kind in looks if kind in present] or ["Point"]
+    connected = '"connected"' if "connected" in table else "true"
+    rules = []
+    for kind in kinds:
+        symbol, yes, no = looks[kind]
+        only = f" AND geometry_type($geometry) = '{kind}'" if len(kinds) > 1 else ""
+        rules.append(_Rule("Connected", connected + only, symbol, yes))
+        rules.append(_Rule("Not connected", f"NOT coalesce({connected}, false){only}", symbol, no))
+    return rules
+
+
+def _marker(shape: str, size_mm: float, fill: str, outline: str) -> dict[str, object]:
+    return {"name": shape, "size": size_mm, "color": fill, "outline_color": outline}
+
+
+def _labels(expression: str, *, along_line: bool) -> Element:
+    labeling = Element("labeling", type="simple")
+    settings = SubElement(labeling, "settings")
+    font = {"fontFamily": "Sans Serif", "fontSize": "8", "textColor": _INK, "textOpacity": "1"}
+    text = SubElement(settings, "text-style", font, fieldName=expression, isExpression="1")
+    SubElement(text, "text-buffer", bufferDraw="1", bufferSize="0.7", bufferColor=_WHITE)
+    place = {"placement": "2", "placementFlags": "14", "dist": "1.2"}
+    SubElement(settings, "placement", place if along_line else {"placement": "0", "dist": "3"})
+    SubElement(settings, "rendering", drawLabels="1", mergeLines=str(int(along_line)))
+    return labeling
+
+
+def _document(rules: Iterable[_Rule], labeling: Element | None = None) -> str:
+    root = Element("qgis", version="3.22.0", styleCategories="Symbology|Labeling")
+    renderer = SubElement(root, "renderer-v2", type="RuleRenderer", symbollevels="0")
+    listed, symbols = SubElement(renderer, "rules", key="root"), SubElement(renderer, "symbols")
+    for number, rule in enumerate(rules):
+        name = str(number)
+        SubElement(listed, "rule", key=name, symbol=name, label=rule.label, filter=rule.filter)
+        symbol = SubElement(symbols, "symbol", name=name, type=rule.symbol, alpha="1")
+        drawn = {"class": f"Simple{rule.symbol.title()}", "enabled": "1", "pass": name}
+        options = SubElement(SubElement(symbol, "layer", drawn), "Option", type="Map")
+        ends = {"capstyle": "round", "joinstyle": "round"} if rule.symbol == "line" else {}
+        for key, value in {**ends, **rule.options}.items():
+            SubElement(options, "Option", name=key, type="QString", value=str(value))
+    if labeling is not None:
+        root.set("labelsEnabled", "1")
+        root.append(labeling)
+    return f"<!DOCTYPE qgis>\n{tostring(root, encoding='unicode')}"

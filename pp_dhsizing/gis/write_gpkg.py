@@ -1,0 +1,117 @@
+"""GeoPackage: all layers in one file, with their QGIS styles."""
+
+import json
+import shutil
+import sqlite3
+from collections.abc import Collection, Mapping
+from contextlib import closing
+from pathlib import Path
+
+import geopandas as gpd
+import pyogrio
+
+from pp_dhsizing.errors import InputError
+from pp_dhsizing.files.columns import quoted
+from pp_dhsizing.gis.style import qml
+from pp_dhsizing.gis.write_record import KEY, Record
+from pp_dhsizing.gis.write_table import plain_table, write_with_gdal
+
+_STYLE_TABLE = """
+CREATE TABLE IF NOT EXISTS layer_styles (
+    id INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL, f_table_catalog TEXT(256),
+    f_table_schema TEXT(256), f_table_name TEXT(256), f_geometry_column TEXT(256),
+    styleName TEXT(30), styleQML TEXT, styleSLD TEXT, useAsDefault BOOLEAN, description TEXT,
+    owner TEXT(30), ui TEXT(30),
+    update_time DATETIME DEFAULT (strftime('%Y-%m-%dT%H:%M:%fZ', 'now'))
+);
+INSERT OR IGNORE INTO gpkg_contents (table_name, data_type, identifier, srs_id)
+VALUES ('layer_styles', 'attributes', 'layer_styles', 0);
+"""
+# A default style that the user has saved stays the default.
+_ADD_STYLE = """
+INSERT INTO layer_styles (
+    f_table_catalog, f_table_schema, f_table_name, f_geometry_column, styleName, styleQML,
+    styleSLD, useAsDefault
+) VALUES (
+    '', '', :layer, 'geom', :name, :qml, '',
+    NOT EXISTS (SELECT 1 FROM layer_styles WHERE f_table_name = :layer AND useAsDefault)
+)
+"""
+
+
+def write_gpkg(
+    layers: Mapping[str, gpd.GeoDataFrame], path: Path, record: Record, *, earlier: Path
+) -> None:
+    """Write the new file `path`: the layers, and whatever else the GeoPackage `earlier` holds."""
+    tables = {}
+    for layer, frame in layers.items():
+        tables[layer], record.renamed[layer] = plain_table(layer, frame, reserved={"fid", "geom"})
+    metadata = _start_from(earlier, path, layers)
+    metadata[KEY] = json.dumps(record.model_dump())
+    for layer, table in tables.items():
+        # Version 1.4, GDAL's default, draws a warning from the QGIS of many offices.
+        write_with_gdal(
+            table,
+            path,
+            layer,
+            layer=layer,
+            driver="GPKG",
+            dataset_options=None if path.exists() else {"VERSION": "1.2"},
+            dataset_metadata=metadata if layer == "segments" else None,
+        )
+    try:
+        with closing(sqlite3.connect(path)) as database, database:
+            _add_styles(database, tables)
+            _put_first(database, "segments")
+    except sqlite3.Error as error:
+        raise OSError(f"{path.name}: {error}") from error
+
+
+def _start_from(earlier: Path, path: Path, layers: Collection[str]) -> dict[str, str]:
+    """Copy `earlier` to `path` if it has content of the user's, and return its metadata."""
+    if not earlier.is_file():
+        return {}
+    with earlier.open("rb") as file:
+        if file.read(16) != b"SQLite format 3\0":
+            return {}
+    # While QGIS has the file open, its latest changes are in the journal.
+    for ending in ("", "-wal", "-journal"):
+        if Path(f"{earlier}{ending}").is_file():
+            shutil.copyfile(f"{earlier}{ending}", f"{path}{ending}")
+    try:
+        with closing(sqlite3.connect(path)) as database:
+            database.execute("PRAGMA journal_mode = DELETE")
+            there = [name for (name,) in database.execute("SELECT table_name FROM gpkg_contents")]
+        has_layers = len(there) and len(pyogrio.list_layers(path))
+        metadata = pyogrio.read_info(path, layer=0)["dataset_metadata"] if has_layers else None
+    except (sqlite3.Error, pyogrio.errors.DataSourceError) as error:
+        raise InputError(
+            f"{earlier} is there already and cannot be read ({error}), so its layers would be "
+            "lost. Move or delete it, or choose another name."
+        ) from error
+    clashing = [name for name in there if name.lower() in layers]
+    if clashing and KEY not in (metadata or {}):
+        raise InputError(
+            f"{earlier} has {quoted(clashing)} among its layers, and not from an earlier export. "
+            "Choose another file name, or rename these layers."
+        )
+    return dict(metadata or {})
+
+
+def _add_styles(database: sqlite3.Connection, tables: Mapping[str, gpd.GeoDataFrame]) -> None:
+    database.executescript(_STYLE_TABLE)
+    for layer, table in tables.items():
+        database.execute(
+            "DELETE FROM layer_styles WHERE f_table_name = ? AND styleName = ?", (layer, KEY)
+        )
+        if style := qml(layer, table):
+            database.execute(_ADD_STYLE, {"layer": layer, "name": KEY, "qml": style})
+
+
+def _put_first(database: sqlite3.Connection, layer: str) -> None:
+    """Readers that are given no layer take the first one of these tables."""
+    for table in ("gpkg_contents", "gpkg_geometry_columns"):
+        database.execute(
+            f"UPDATE {table} SET rowid = (SELECT min(rowid) - 1 FROM {table}) WHERE table_name = ?",
+            (layer,),
+        )

@@ -1,0 +1,43 @@
+"""What an export says about itself, and how its files are named."""
+
+from pathlib import Path
+
+from pydantic import BaseModel
+
+from pp_dhsizing.columns import FORMAT_VERSION
+
+KEY = "pp_dhsizing"
+FOOTPRINTS = "consumers_footprints"
+
+
+class Record(BaseModel):
+    """Stored as JSON under `KEY`: as GDAL metadata, as a foreign member, or in a sidecar.
+
+    Attributes
+    ----------
+    crs
+        That of the results as WKT, which GeoJSON cannot keep.
+    renamed
+        By layer, the full name of each column that the format made us rename.
+    long_texts
+        The full text of each value that a shapefile made us cut.
+    drawn_m
+        By segment, the length of a line that is not as long as its pipes.
+    """
+
+    format_version: int = FORMAT_VERSION
+    study_toml: str = ""
+    crs: str | None = None
+    renamed: dict[str, dict[str, str]] = {}
+    long_texts: dict[str, str] = {}
+    drawn_m: dict[int, float] = {}
+
+
+def sibling(path: Path, layer: str) -> Path:
+    """The file of `layer` in a format that has one layer to a file."""
+    return path if layer == "segments" else path.with_name(f"{path.stem}_{layer}{path.suffix}")
+
+
+def sidecar(path: Path) -> Path:
+    """The file with the record of a shapefile."""
+    return path.with_suffix(f".{KEY}.json")
