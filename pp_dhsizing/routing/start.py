@@ -8,7 +8,15 @@ from pp_dhsizing.arrays import Bools, Floats
 from pp_dhsizing.routing.reduce import Core
 
 
-def grow(core: Core, wanted: Bools, keep: Bools, weight: Floats, *, directness: float) -> Bools:
+def grow(
+    core: Core,
+    wanted: Bools,
+    keep: Bools,
+    weight: Floats,
+    *,
+    directness: float = 0.0,
+    handicap: Floats | None = None,
+) -> Bools:
     """The edges of a spanning forest, a tree for each plant, that joins the wanted nodes cheaply.
 
     Every node joins its nearest wanted node, and those regions are joined from the plants
@@ -21,6 +29,8 @@ def grow(core: Core, wanted: Bools, keep: Bools, weight: Floats, *, directness: 
         (nodes,) to be joined, besides the core's required nodes.
     keep
         (edges,) a forest that the result must contain; its nodes must be wanted or required.
+    handicap
+        (plants,) added to the weight of each link that a plant's tree takes.
     """
     arcs = core.arcs
     distance, last, region = arcs.shortest(
@@ -34,9 +44,10 @@ def grow(core: Core, wanted: Bools, keep: Bools, weight: Floats, *, directness: 
     target, kept = region[end].tolist(), keep[edge].tolist()
 
     done, taken = [False] * core.nodes, []
-    heap = [(-2.0, -1, plant, 0.0) for plant in core.plants.tolist()]
+    extra = np.zeros(len(core.plants)) if handicap is None else handicap
+    heap = [(-2.0, -1, *pair) for pair in zip(core.plants.tolist(), extra.tolist(), strict=True)]
     while heap:
-        _, link, node, back = heappop(heap)
+        _, link, node, toll = heappop(heap)
         if done[node]:
             continue
         done[node] = True
@@ -44,8 +55,8 @@ def grow(core: Core, wanted: Bools, keep: Bools, weight: Floats, *, directness: 
             taken.append(link)
         for link in range(first[node], first[node + 1]):
             if not done[target[link]]:
-                key = -1.0 if kept[link] else span[link] + directness * back
-                heappush(heap, (key, link, target[link], back + span[link]))
+                key = -1.0 if kept[link] else span[link] + toll
+                heappush(heap, (key, link, target[link], toll + directness * span[link]))
     forest = np.zeros(len(weight), dtype=bool)
     forest[last[last >= 0]] = True
     forest[edge[taken]] = True
