@@ -76,7 +76,7 @@ CONSUMERS = (
 )
 PLANTS = (
     Column("name", "name", "text", "", "Name of the plant"),
-    Column("capacity_kw", "cap_kw", "real", "kW", "Capacity; null for no limit"),
+    Column("capacity_kw", "capacity_k", "real", "kW", "Capacity; null for no limit"),
     Column("heat_kw", "heat_kw", "real", "kW", "Heat fed in at the design load"),
     Column("mdot_kg_per_s", "mdot_kg_s", "real", "kg/s", "Design mass flow"),
     Column("lift_bar", "lift_bar", "real", "bar", "Lift of the pump"),

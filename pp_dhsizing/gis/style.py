@@ -65,7 +65,7 @@ def _segments(table: gpd.GeoDataFrame) -> str:
 
 def _consumer_rules(table: gpd.GeoDataFrame) -> list[_Rule]:
     """QGIS opens a mixed layer once per kind of shape, each time with this one style."""
-    looks = {
+    looks: dict[str, tuple[str, dict[str, object], dict[str, object]]] = {
         "Point": (
             "marker",
             _marker("circle", 1.5, _GREY, _WHITE),

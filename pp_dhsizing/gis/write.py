@@ -1,5 +1,7 @@
 """Export of the result layers as GeoPackage, GeoJSON or shapefile."""
 
+import shutil
+import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -16,6 +18,7 @@ from pp_dhsizing.gis.write_gpkg import write_gpkg
 from pp_dhsizing.gis.write_record import Record
 
 SUFFIXES = (".gpkg", ".geojson", ".shp")
+_STEM = "export"
 
 
 def write_layers(
@@ -58,15 +61,21 @@ def write_layers(
         crs=None if crs is None else crs.to_wkt(),
         drawn_m=_lines_not_to_scale(ordered["segments"]),
     )
-    with staged_file(file) as staged:
-        if suffix == ".gpkg":
-            write_gpkg(ordered, staged, record, earlier=local_path(earlier or file))
-        elif suffix == ".geojson":
+    before = local_path(earlier or file)
+    with staged_file(file) as staged, tempfile.TemporaryDirectory() as scratch:
+        # pyogrio parses a path as a URL, and would write elsewhere for one with "!" or ";".
+        plain = Path(scratch, _STEM + suffix)
+        if suffix == ".geojson":
             write_geojson(ordered, staged, record)
+        elif suffix == ".gpkg":
+            write_gpkg(ordered, plain, record, earlier=before)
         else:
-            write_shapefiles(ordered, staged, record, earlier=local_path(earlier or file))
+            write_shapefiles(ordered, plain, record, earlier=before)
+        for each in list(plain.parent.iterdir()):
+            name = file.name if each == plain else file.stem + each.name.removeprefix(_STEM)
+            shutil.move(each, staged.with_name(name))
         written = [file.with_name(each.name) for each in staged.parent.iterdir()]
-    return sorted(written, key=lambda each: (each.name.lower() != file.name.lower(), each))
+    return sorted(written, key=lambda each: (each != file, each))
 
 
 def _lines_not_to_scale(segments: gpd.GeoDataFrame) -> dict[int, float]:

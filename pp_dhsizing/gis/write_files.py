@@ -8,8 +8,10 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+from numpy.typing import ArrayLike
 from pyproj import Transformer
 
+from pp_dhsizing.arrays import Floats
 from pp_dhsizing.errors import InputError
 from pp_dhsizing.gis.frame import horizontal, map_xy, transform_xy
 from pp_dhsizing.gis.write_record import FOOTPRINTS, KEY, Record, sibling, sidecar
@@ -57,7 +59,7 @@ def write_shapefiles(
     for layer, table in tables.items():
         # The footprints of an earlier export are emptied, or they would pass for ours.
         if layer != FOOTPRINTS or len(table) or sibling(earlier, layer).exists():
-            file = sibling(path, layer).with_suffix(".shp")
+            file = sibling(path, layer)
             write_with_gdal(table, file, layer, driver="ESRI Shapefile", encoding="UTF-8")
     text = json.dumps(record.model_dump(), ensure_ascii=False, indent=1)
     sidecar(path).write_bytes(text.encode(errors="replace"))
@@ -73,10 +75,8 @@ def _in_wgs84(table: gpd.GeoDataFrame, path: Path) -> gpd.GeoDataFrame:
         )
     transformer = Transformer.from_crs(horizontal(table.crs), 4326, always_xy=True)
 
-    def to_degrees(x: object, y: object) -> object:
-        degrees = np.round(
-            transform_xy(transformer, np.asarray(x), np.asarray(y)), _DEGREE_DECIMALS
-        )
+    def to_degrees(x: ArrayLike, y: ArrayLike) -> Floats:
+        degrees = np.round(transform_xy(transformer, x, y), _DEGREE_DECIMALS)
         if np.isinf(degrees).any() or (np.abs(degrees[1]) > 90).any():
             raise InputError(
                 f"{path.name}: some coordinates are no place on Earth in {table.crs.name}. "
