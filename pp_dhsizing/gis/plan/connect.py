@@ -202,24 +202,14 @@ def _attach_plants(graph: Graph, buildings: Shapes, taken: Ints, job: Job) -> tu
 def _leave_scraps(
     graph: Graph, vertex: Ints, buildings: Shapes, taken: Ints, job: Job
 ) -> tuple[Graph, Ints]:
-    """Give a plant a second line, to streets in reach that have more buildings and no plant."""
-    reach_m, piece = job.routing.max_service_length_m, None
+    """Give a plant a second line where its nearest street is not joined to the town's."""
     attached = np.flatnonzero(vertex >= 0)
-    for plant in attached[np.argsort(sweep(graph.xy[vertex[attached]]))]:
-        point = shapely.points(graph.xy[vertex[[plant]]])
-        near = graph.piece_part[graph.tree.query(point[0], "dwithin", distance=reach_m)]
-        near = np.setdiff1d(near, graph.part[vertex[attached]])
-        if not len(near):
+    for plant in vertex[attached[np.argsort(sweep(graph.xy[vertex[attached]]))]]:
+        usable = _unfed_town(graph, plant, vertex[attached], buildings, job)
+        if usable is None:
             continue
-        if piece is None:  # A piece keeps its number when the graph grows.
-            streets = Targets(graph, graph.tags["tappable"])
-            piece = streets.nearest_piece(shapely.centroid(buildings), reach_m)[0]
-        count = np.bincount(graph.piece_part[piece[piece >= 0]], minlength=len(graph.xy))
-        goal = near[count[near].argmax()]
-        if count[goal] <= count[graph.part[vertex[plant]]]:
-            continue
-        usable: Bools = graph.tags["tappable"] & (graph.piece_part == goal)
-        services = find_services(graph, usable, Walls(point), np.arange(1), job.ground, job.routing)
+        walls = Walls(shapely.points(graph.xy[[plant]]))
+        services = find_services(graph, usable, walls, np.arange(1), job.ground, job.routing)
         graph, start = draw_services(
             graph,
             services,
@@ -228,16 +218,36 @@ def _leave_scraps(
             stops=graph.mark(np.r_[taken, vertex]),
             road_class=job.service_class,
         )
-        graph = graph.weld(start, np.repeat(vertex[plant], len(start)), movable=graph.mark(start))[
-            0
-        ]
+        graph = graph.weld(start, np.repeat(plant, len(start)), movable=graph.mark(start))[0]
         job.notes.add(
             "plant_line_added",
             services.ways.start,
             (
-                f"The plant's nearest street is not joined to those of most buildings, so it gets "
+                "The plant's nearest street is not joined to those of most buildings, so it gets "
                 f"a line of {metres:.0f} m to them."
                 for metres in services.ways.length
             ),
         )
     return graph, vertex
+
+
+def _unfed_town(
+    graph: Graph, plant: int, plants: Ints, buildings: Shapes, job: Job
+) -> Bools | None:
+    """The streets in reach that have no plant and more buildings, if a line to them pays."""
+    reach_m, point = job.routing.max_service_length_m, shapely.points(graph.xy[[plant]])
+    near = graph.piece_part[graph.tree.query(point[0], "dwithin", distance=reach_m)]
+    near = np.setdiff1d(near, graph.part[plants])
+    if not len(near):
+        return None
+    tappable, centres = graph.tags["tappable"], shapely.centroid(buildings)
+    piece, gap = Targets(graph, tappable).nearest_piece(centres, reach_m)
+    part = np.where(piece >= 0, graph.piece_part[piece], len(graph.xy))
+    count = np.bincount(part, minlength=len(graph.xy))
+    goal = near[count[near].argmax()]
+    if count[goal] <= count[graph.part[plant]]:
+        return None
+    town: Bools = tappable & (graph.piece_part == goal)
+    own = Targets(graph, tappable & (graph.piece_part == graph.part[plant]))
+    saved_m = own.nearest_piece(centres[part == goal], reach_m)[1] - gap[part == goal]
+    return town if saved_m.sum() > Targets(graph, town).nearest_piece(point)[1][0] else None

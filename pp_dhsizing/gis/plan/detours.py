@@ -15,9 +15,8 @@ from scipy.spatial import KDTree
 from pp_dhsizing.arrays import Bools, Floats, Ints
 from pp_dhsizing.gis.plan.nearest import Targets, Walls, Ways
 from pp_dhsizing.gis.plan.obstacles import Obstacles
-from pp_dhsizing.gis.plan.plane import around, first_passing, matrix, norm, nudge, straight
+from pp_dhsizing.gis.plan.plane import around, first_passing, matrix, norm, nudge, project, straight
 
-_HOP_M = 20.0  # The farthest that a way leads from one obstacle to the next.
 _BEND_M = 1.0  # A bend is worth avoiding for this much more length.
 
 
@@ -32,7 +31,7 @@ class Bends:
         return Bends(np.r_[self.owner, other.owner], np.r_[self.xy, other.xy])
 
 
-NO_BENDS = Bends(np.zeros(0, dtype=np.int64), np.zeros((0, 2)))
+_NO_BENDS = Bends(np.zeros(0, dtype=np.int64), np.zeros((0, 2)))
 
 
 @dataclass(frozen=True)
@@ -51,16 +50,15 @@ def go_round(
 ) -> tuple[Ways, Bends]:
     """Clear ways within the limits, for those of the blocked ways that have one."""
     if not len(blocked):
-        return blocked, NO_BENDS
+        return blocked, _NO_BENDS
     limit = np.zeros(len(walls.shapes))
     limit[blocked.owner] = limit_m
     direct = targets.all_within(walls, blocked.owner, limit_m)
-    lines = direct.lines()
     direct = direct[
         first_passing(
             direct.owner,
             direct.length + nudge(direct.foot),
-            lambda tried: obstacles.clear(lines[tried], but_around=direct.start[tried]),
+            lambda tried: obstacles.clear(direct[tried].lines(), but_around=direct.start[tried]),
         )
     ]
     limit[direct.owner] = direct.length - _BEND_M
@@ -76,10 +74,13 @@ def _by_corners(
     lines, margin = blocked.lines(), (limit_m - blocked.length) / 2 + _BEND_M
     points = shapely.points(corners.xy)
     which, corner = shapely.STRtree(points).query(around(lines, margin))
+    xy = corners.xy[corner]
+    near = norm(project(xy, blocked.start[which], blocked.foot[which])[1] - xy) <= margin[which]
+    which, corner = which[near], corner[near]
     used = np.unique(corner)
     used = used[obstacles.clear(points[used])]
     if not len(used):
-        return blocked[used], NO_BENDS
+        return blocked[used], _NO_BENDS
     exits = _find_exits(used, targets, obstacles, limit_m.max())
 
     fit: Bools | Ints = np.isin(corner, used)
@@ -99,7 +100,7 @@ def _by_corners(
     owner, at = blocked.owner[which[won]], corner[won]
     length = lead[won] + exits.length[at]
 
-    bends, going = NO_BENDS, np.arange(len(won))
+    bends, going = _NO_BENDS, np.arange(len(won))
     while len(going):
         bends += Bends(owner[going], exits.xy[at[going]])
         going = going[exits.onward[at[going]] >= 0]
@@ -119,7 +120,7 @@ def _find_exits(used: Ints, targets: Targets, obstacles: Obstacles, limit_m: flo
 
     along = np.flatnonzero(np.isin(corners.following[used], used))
     pairs = np.r_[
-        KDTree(xy).query_pairs(_HOP_M, output_type="ndarray"),
+        KDTree(xy).query_pairs(obstacles.hop_m, output_type="ndarray"),
         np.c_[along, np.searchsorted(used, corners.following[used[along]])],
     ]
     # No way from a corner that sees its nearest street leads past another.

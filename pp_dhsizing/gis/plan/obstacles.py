@@ -37,12 +37,18 @@ class Corners:
 
 
 class Obstacles:
-    """Polygons that a line may touch or follow, but not enter."""
+    """Polygons that a line may touch or follow, but not enter.
 
-    def __init__(self, shapes: Shapes) -> None:
-        parts = shapely.get_parts(shapes)
-        parts = parts[(shapely.get_dimensions(parts) == 2) & ~shapely.is_empty(parts)]
-        polygons = shapely.orient_polygons(shapely.remove_repeated_points(parts))
+    `hop_m` is the farthest that a way round them leads from one to the next.
+    """
+
+    def __init__(self, footprints: Shapes, no_go: shapely.Geometry | None, *, hop_m: float) -> None:
+        self.hop_m = hop_m
+        shapes = np.append(footprints, np.array([no_go]))
+        parts, owner = shapely.get_parts(shapes, return_index=True)
+        real = shapely.area(parts) > 0
+        self._is_footprint = owner[real] < len(footprints)
+        polygons = shapely.orient_polygons(shapely.remove_repeated_points(parts[real]))
         self._xy, self._ring = shapely.get_coordinates(
             shapely.get_rings(polygons), return_index=True
         )
@@ -65,18 +71,21 @@ class Obstacles:
         shapely.prepare(cores)
         self._tree = shapely.STRtree(cores)
 
-    def hits(self, shapes: Shapes) -> tuple[Ints, Ints]:
-        """The pairs of a shape and an obstacle that it enters."""
+    def clear(self, shapes: Shapes, *, but_around: Floats | None = None) -> Bools:
+        """Whether shapes enter no obstacle, other than footprints around the point `but_around`."""
         shape, obstacle = self._tree.query(shapes)
         hit = shapely.intersects(self._cores[obstacle], shapes[shape])
-        return shape[hit], obstacle[hit]
-
-    def clear(self, shapes: Shapes, *, but_around: Floats | None = None) -> Bools:
-        """Whether shapes enter no obstacle, other than any around their point `but_around`."""
-        shape, obstacle = self.hits(shapes)
+        shape, obstacle = shape[hit], obstacle[hit]
         if but_around is not None:
-            shape = shape[~shapely.intersects_xy(self._cores[obstacle], *but_around[shape].T)]
+            inside = shapely.intersects_xy(self._cores[obstacle], *but_around[shape].T)
+            shape = shape[~(inside & self._is_footprint[obstacle])]
         return np.asarray(np.bincount(shape, minlength=len(shapes)) == 0)
+
+    def covers(self, shapes: Shapes) -> Bools:
+        """Whether shapes lie wholly within one obstacle."""
+        shape, obstacle = self._tree.query(shapes)
+        within = shapely.covers(self._cores[obstacle], shapes[shape])
+        return np.isin(np.arange(len(shapes)), shape[within])
 
     @cached_property
     def corners(self) -> Corners:
@@ -99,5 +108,4 @@ class Ground:
 
 def survey(buildings: Shapes, no_go: shapely.Geometry | None) -> Ground:
     """The obstacles of a site. Buildings that are points are in nobody's way."""
-    areas = np.array([no_go], dtype=object)
-    return Ground(Obstacles(areas), Obstacles(np.r_[buildings, areas]))
+    return Ground(Obstacles(buildings[:0], no_go, hop_m=100), Obstacles(buildings, no_go, hop_m=30))

@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from pp_dhsizing.arrays import Bools, Floats, Ints
-from pp_dhsizing.gis.plan.detours import NO_BENDS, Bends, go_round
+from pp_dhsizing.gis.plan.detours import Bends, go_round
 from pp_dhsizing.gis.plan.graph import Graph
 from pp_dhsizing.gis.plan.nearest import Targets, Walls, Ways
 from pp_dhsizing.gis.plan.obstacles import Ground
@@ -54,26 +54,20 @@ def find_services(
     blocked = barred | (~free & ~ground.everything.clear(lines, but_around=ways.start))
     limit_m = np.minimum(ways.length + routing.max_service_detour_m, reach_m)
     limit_m[barred] = reach_m
-    # A way may leave a footprint that it starts in, but not a no-go area.
-    blocked &= ground.no_go.clear(shapely.points(ways.start)) | walls.is_area[ways.owner]
-    found, bends = go_round(ways[blocked], limit_m[blocked], walls, on_ground, ground.everything)
-    found = found[ground.no_go.clear(shapely.points(found.start))]
+    # Nothing leads out of a no-go area, so spare the search.
+    hopeless = barred & ground.no_go.covers(walls.shapes[ways.owner])
+    search = blocked & ~hopeless
+    found, bends = go_round(ways[search], limit_m[search], walls, on_ground, ground.everything)
 
     left = ~np.isin(ways.owner, found.owner)
-    again = left & barred & blocked
-    rough, more = go_round(ways[again], limit_m[again], walls, on_ground, ground.no_go)
-    rough = rough[ground.no_go.clear(shapely.points(rough.start))]
+    search &= left & barred
+    rough, more = go_round(ways[search], limit_m[search], walls, on_ground, ground.no_go)
     return Services(
         ways[left & ~barred] + found + rough,
-        _only(bends, found.owner) + _only(more, rough.owner),
+        bends + more,
         np.r_[ways.owner[left & blocked & ~barred], rough.owner],
         np.setdiff1d(ways.owner[left & barred], rough.owner),
     )
-
-
-def _only(bends: Bends, owners: Ints) -> Bends:
-    keep = np.isin(bends.owner, owners)
-    return Bends(bends.owner[keep], bends.xy[keep]) if keep.any() else NO_BENDS
 
 
 def _prefer_pipes(ways: Ways, pipes: Targets, walls: Walls, ground: Ground) -> Ways:
