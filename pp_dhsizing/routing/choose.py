@@ -43,7 +43,7 @@ def choose(tree: Tree, order: Ints, value: Floats, *, limited: bool) -> int:
         base, slope = core.curves.tangent(tree.row[tree.up[:-1]], flow_kw)
         length_m = tree.length_m[tree.up[:-1]]
         per_kw = sum_above(order, tree.parent, slope * length_m)[core.site]
-        linear = Linear(value - per_kw * core.load_kw, np.maximum(base, 0) * length_m * optional)
+        linear = Linear(value - per_kw * core.load_kw, base * length_m * optional)
         served = _prune(tree, order, linear, ~barred & (linear.gain > 0))
         if limited and (_room_kw(tree, pool, served) < 0).any():
             served = _ration(tree, order, linear, pool, served)

@@ -27,9 +27,15 @@ class Curves:
         return price
 
     def tangent(self, row: Ints, load_kw: Floats) -> tuple[Floats, Floats]:
-        """The fixed part and the part per kW of the line that touches the price at a load."""
-        piece = self.breaks.searchsorted(load_kw, side="right")
-        return self.base[row, piece], self.slope[row, piece]
+        """The fixed part and the part per kW of a line that follows the price near a load.
+
+        The slope is taken over a range, as the price rises in steps from size to size.
+        """
+        low_kw, high_kw = load_kw / 1.3, load_kw * 1.3 + 1e-3
+        slope = (self.per_m(row, high_kw) - self.per_m(row, low_kw)) / (high_kw - low_kw)
+        price = self.per_m(row, load_kw)
+        slope = np.clip(slope, 0.0, price / np.maximum(load_kw, 1e-9))
+        return price - slope * load_kw, slope
 
 
 def price_rows(problem: RoutingProblem) -> Ints:

@@ -21,7 +21,7 @@ _MAX_FREE_NODES = 60
 # A ring with more edges than this is opened on trial only at its most promising ones.
 _MAX_OPENINGS = 32
 # So many nodes around an exchange are looked at again.
-_NEARBY = 20
+_NEARBY = 14
 _RELATIVE_GAIN = 1e-9
 
 
@@ -54,6 +54,8 @@ class Exchanger:
         (edges + 1,) infinite for edges that must stay, otherwise 0.
     fine_per_kw
         The weight of overload against cost.
+    hindered
+        The nodes from which the last descent tried a ring with an edge that must stay.
     work
         Effort so far; a unit is about what one pass of a small Python loop takes.
     """
@@ -62,6 +64,7 @@ class Exchanger:
         core = tree.core
         self.tree, self.work, self.fine_per_kw = tree, 0.0, 0.0
         self.held: Floats = np.where(np.r_[core.locked, True], np.inf, 0.0)
+        self.hindered: list[int] = []
         self._pool = dict(zip(core.plants.tolist(), core.pool.tolist(), strict=True))
         self._total_kw = float(core.load_kw.sum()) or 1.0
         self._first: list[int] = core.arcs.first.tolist()
@@ -100,7 +103,7 @@ class Exchanger:
                 heap.append((weight[edge], node, start, edge))
             elif edge != up[start] and edge != up[node]:
                 links.append(Link([start, node], [edge]))
-        self.work += 1
+        self.work += 1 + (first[start + 1] - first[start]) / 3
         if not heap:
             return links
         heap.sort()
@@ -117,7 +120,7 @@ class Exchanger:
                 if end[arc] not in came:
                     edge = edge_of[arc]
                     heappush(heap, (distance + weight[edge], end[arc], node, edge))
-        self.work += 2 * len(came)
+        self.work += 3 * len(came) + len(heap)
         return links
 
     def ring(self, link: Link) -> Ring:
@@ -141,7 +144,7 @@ class Exchanger:
         price = tree.core.curves.per_m(row, np.abs(flow - flow[trial, None]))
         total = np.where(count == count[trial, None], self.held[edges], price * length_m).sum(1)
         change = total[:-1] - total[-1] * (1 - _RELATIVE_GAIN) + fine[trial[:-1]]
-        self.work += 35 + size / 2 + price.size / 60
+        self.work += 45 + size / 2 + price.size / 60
         return Ring(link, left, right, trial[:-1], change)
 
     def _change_in_fine(self, left: list[int], right: list[int], moved_kw: Floats) -> Floats:
@@ -198,7 +201,7 @@ class Exchanger:
         waiting, count = set(queue), self.tree.count_of
         changed: dict[int, int] = {}
         tried: dict[tuple[int, int], int] = {}
-        moves = 0
+        moves, self.hindered = 0, []
         while queue and self.work < until:
             start = queue.popleft()
             waiting.discard(start)
@@ -208,6 +211,8 @@ class Exchanger:
                     continue
                 tried[a, b] = moves
                 ring = self.ring(link)
+                if ring.change.max() == np.inf:
+                    self.hindered.append(start)
                 best = int(ring.change.argmin())
                 if ring.change[best] < 0:
                     moves += 1

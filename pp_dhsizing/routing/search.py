@@ -17,9 +17,13 @@ from pp_dhsizing.routing.tree import Tree
 _WORK = 900_000
 _WORK_PER_NODE = 80
 _KICKS_PER_RING = 12
+# The search ends when so many kicks in a row lead only to trees that it has met.
+_PATIENCE = 25
+_QUIET = 4
 _DIRECTNESS = (0.0, 0.02, 0.06, 0.2, 1.0)
-_MAIN = 0.4
-_HEAT = 0.1
+_SHARE_OF_MAINS = 0.4
+# A worse tree is searched from if it is worse by about this share of one edge's cost.
+_TOLERANCE = 0.1
 # Where capacity is short, a kW served is worth so many times the mean cost of serving one.
 _SHORTAGE_WORTH = 10
 
@@ -162,9 +166,12 @@ class _Search:
         """Kick the tree and improve it again, many times over; end on the best one met."""
         tree, exchanger = self.tree, self.exchanger
         best = current = self.score(), tree.save()
-        tolerance = _HEAT * tree.cost() / len(tree.live())
-        for _ in range(kicks):
-            if exchanger.work >= until:
+        tolerance = _TOLERANCE * tree.cost() / len(tree.live())
+        known, stale = len(self.met), 0
+        improved = 0
+        for kick in range(kicks):
+            known, stale = len(self.met), 0 if len(self.met) > known else stale + 1
+            if exchanger.work >= until or stale > _PATIENCE or kick - improved > max(2 * _PATIENCE, kicks / _QUIET):
                 break
             if self.value is not None and self.random.random() < 0.5:
                 self.kick_choice(self.value, until)
@@ -175,7 +182,8 @@ class _Search:
             score = self.score()
             if score < current[0] + tolerance * self.random.expovariate(1.0):
                 current = score, tree.save()
-                best = current if score < best[0] else best
+                if score < best[0] - 1e-9 * abs(score):
+                    best, improved = current, kick
             else:
                 tree.restore(current[1])
         tree.restore(best[1])
@@ -184,7 +192,7 @@ class _Search:
     def kick_route(self, until: float) -> None:
         """Force new edges into the tree, let the rest adapt to them, and then let them go."""
         exchanger, random = self.exchanger, self.random
-        if random.random() < _MAIN:
+        if random.random() < _SHARE_OF_MAINS:
             laid, near = lay_main(exchanger, random)
         else:
             at_border = self.shared and random.random() < 0.5
@@ -203,7 +211,7 @@ class _Search:
         if self.shared and random.random() < 0.5:
             exchanger.fine_per_kw = self.cost_per_kw * 10 ** random.uniform(-2, 1)
         moved = exchanger.descend(near, until=until)
-        near += moved
+        near = near + moved if self.shared else exchanger.hindered
         self.balance(until=until, step=30.0, first=1.0)
         exchanger.held[laid] = 0.0
         if not moved or self.first_visit():
@@ -226,4 +234,5 @@ class _Search:
         limited = self.limited and not (self.shared and random.random() < 0.3)
         near = self.reselect(distorted, limited=limited, spread=random.random())
         self.balance(until=until, step=30.0, first=1.0)
-        self.exchanger.descend(near, until=until)
+        if self.first_visit():
+            self.exchanger.descend(near, until=until)
