@@ -10,7 +10,7 @@ from pp_dhsizing.optimise.flows_graph import Graph
 from pp_dhsizing.optimise.problems import FlowCase
 
 _TOLERANCE = 1e-10  # what a loop may fail to close by, as a share of the largest drop
-_LOOSE_TOLERANCE = 1e-4  # the same after the last step: a law with a jump has no exact solution
+_LOOSE_TOLERANCE = 1e-4  # for blends, and after the last step: a law may jump past its solution
 _MAX_STEPS = 80
 
 Blend: TypeAlias = tuple[Ints, Floats]
@@ -146,8 +146,10 @@ class Hydraulics:
         for left in range(_MAX_STEPS, -1, -1):
             drop, slope = self._law(graph.core, products, blend, flow)
             push = self._head - graph.around(drop)
-            tolerance = _TOLERANCE if left else _LOOSE_TOLERANCE
+            tolerance = _TOLERANCE if left and blend is None else _LOOSE_TOLERANCE
             busy = ~(np.abs(push).max(axis=1) <= tolerance * np.abs(drop).max(axis=1) + 1e-30)
+            if left < _MAX_STEPS:  # without any flow, the drops are rounding noise
+                busy &= ~(np.abs(step).max(axis=1) <= tolerance / 100 * self.flow_scale)
             result[rows] = flow
             if not left or not busy.any():
                 converged[rows[busy]] = False

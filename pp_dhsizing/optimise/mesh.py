@@ -19,6 +19,7 @@ from pp_dhsizing.optimise.problems import MeshProblem, Solution
 
 _MAX_ENUMERATED = 4096
 _MAX_EVOLVED = 60  # segments with a choice
+_MAX_BRANCHED = 500
 _MAX_ROWS = 300
 _SECOND = 1.2e7  # the work that takes about a second; it is only ever counted
 
@@ -105,7 +106,7 @@ class _Search:
             self._reroute(relaxation, effort)
         if (ladder.length > 1).sum() <= _MAX_EVOLVED:
             self._evolve(effort)
-        if not self.meshed.size:
+        if not self.meshed.size and (ladder.length > 1).sum() <= _MAX_BRANCHED:
             for design in dict.fromkeys([*firsts, self.found[0]]):
                 ceiling = float(judge.cap(design.choice))
                 self._keep(
@@ -132,12 +133,13 @@ class _Search:
         return self._descend(self.judge.best(relaxation.roundings(position), near=True))
 
     def _reroute(self, relaxation: Relaxation, effort: float) -> None:
-        """Throttle or open a few pipes of the best design, and size anew for the flows that gives."""
+        """Throttle or open a few pipes of the best design, and size anew for the new flows."""
         ladder, rng = self.ladder, self.rng
         stop = effort * _SECOND * min(6 + self.loops / 10, 25)
         patience = left = math.ceil(effort * min(2 + 4 * self.loops**2, 2 * len(self.meshed)))
-        while left and self.judge.work < stop:
-            best = self.found[0]
+        last_try = self.judge.work / 2
+        while left and self.judge.work + last_try < stop:
+            best, before = self.found[0], self.judge.work
             rungs = ladder.rungs(best.choice)
             count = rng.integers(1, 4 + len(self.meshed) // 40)
             at = rng.permutation(self.meshed)[:count]
@@ -145,6 +147,7 @@ class _Search:
             rungs[at] = np.where(rungs[at] > 0, narrower, rng.integers(1, ladder.length[at]))
             self._from_pattern(relaxation, ladder.at(rungs), 1 + self.loops // 100, steps=10)
             left = left - 1 if self.found[0] is best else patience
+            last_try = self.judge.work - before
 
     def _evolve(self, effort: float) -> None:
         several = self.loops > 1 or self.found[0].violation > 0

@@ -6,8 +6,9 @@ from scipy import sparse
 from pp_dhsizing.arrays import Ints
 from pp_dhsizing.optimise.mesh_judge import Design, Judge
 from pp_dhsizing.optimise.mesh_ladder import Ladder
-from pp_dhsizing.optimise.mesh_linear import Lineariser, Model, Moves
+from pp_dhsizing.optimise.mesh_linear import Lineariser, Model
 from pp_dhsizing.optimise.mesh_programme import Programme, by_segment, taper_rows
+from pp_dhsizing.optimise.mesh_response import Moves
 
 _MAX_MOVES = 120
 _ROUNDS = 4

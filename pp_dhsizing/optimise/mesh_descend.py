@@ -7,7 +7,8 @@ import numpy as np
 from pp_dhsizing.arrays import Bools, Floats, Ints
 from pp_dhsizing.optimise.mesh_judge import TOLERANCE, Design, Judge
 from pp_dhsizing.optimise.mesh_ladder import Ladder
-from pp_dhsizing.optimise.mesh_linear import Lineariser, Model, Moves
+from pp_dhsizing.optimise.mesh_linear import Lineariser, Model
+from pp_dhsizing.optimise.mesh_response import Moves
 
 _PATIENCE = 4  # chains in a row that may fail
 
@@ -51,10 +52,9 @@ def _neighbours(lineariser: Lineariser, ladder: Ladder, choice: Ints, banned: Bo
     judge = lineariser.judge
     wanted = ladder.near(choice, ranks=2 if len(choice) < 200 else 1)
     if judge.problem.lift_cap is not None:
-        lift = max(
-            standing.states.needed.max(initial=load.case.min_lift)
-            for load, standing in zip(judge.loads, lineariser.standings, strict=True)
-        )
+        lift = max(case.min_lift for case in judge.problem.cases)
+        for standing in lineariser.standings.values():
+            lift = standing.states.needed.max(initial=lift)
         wanted &= judge.problem.lift_cap >= min(lift, float(judge.cap(choice)))
     segment, product = np.nonzero(wanted & ~banned)
     return Moves(segment, choice[segment], product)

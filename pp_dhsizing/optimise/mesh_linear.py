@@ -1,38 +1,20 @@
-"""How the tightest limits of a meshed problem respond to changes of size, flows included."""
+"""The tightest limits of all load cases as one linear model."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from pp_dhsizing.arrays import Floats, Ints
-from pp_dhsizing.optimise.flows import Blend, States
+from pp_dhsizing.optimise.flows import Blend
 from pp_dhsizing.optimise.flows_graph import floored
-from pp_dhsizing.optimise.mesh_judge import Judge, Load
+from pp_dhsizing.optimise.mesh_judge import Judge
+from pp_dhsizing.optimise.mesh_response import Moves, Standing, response_to, standing_of
 
-
-@dataclass(frozen=True)
-class Moves:
-    """Changes of one segment each, from an old product to a new one."""
-
-    segment: Ints
-    old: Ints
-    new: Ints
-
-    def only(self, at: Ints) -> "Moves":
-        """The moves with these numbers."""
-        return Moves(self.segment[at], self.old[at], self.new[at])
-
-
-@dataclass(frozen=True)
-class Standing:
-    """One load case at one design. `excess` is `rows` less the bound on each."""
-
-    states: States
-    per_flow: Floats
-    rows: Floats
-    excess: Floats
+# Solved at every turn are the tightest few cases, and all within this share of a limit.
+_FEW_CASES = 24
+_MARGIN = 0.02
+_ROTA = 4  # the others take turns
 
 
 @dataclass(frozen=True)
@@ -53,49 +35,61 @@ class Model:
 
 
 class Lineariser:
-    """Builds models on an active set: the rows, of all cases, that are or lately were tight."""
+    """Builds models on an active set: the rows, of all cases, that are or lately were tight.
+
+    Among many cases, one far from its limits is solved only now and then, so `cost` and
+    `violation` are estimates.
+    """
 
     def __init__(self, judge: Judge, *, max_rows: int) -> None:
         self.judge, self.max_rows = judge, max_rows
-        self.standings: list[Standing] = []
+        self.standings: dict[int, Standing] = {}
         self.cost = self.violation = math.inf
         self._ceiling = math.inf
-        self._worst: Floats | None = None
+        self._urgency: dict[int, Floats] = {}
+        self._tightness = np.full(len(judge.loads), math.inf)
+        self._turn = 0
         self._shares: dict[int, Floats] = {}
 
     def stand(self, choice: Ints, *, ceiling: float, blend: Blend | None = None) -> None:
-        """Solve every case at a design, whose lift may not exceed `ceiling`."""
+        """Solve the cases at a design, whose lift may not exceed `ceiling`."""
         judge, cost = self.judge, self.judge.problem.cost
         costs = cost[judge.segments, choice]
         if blend is not None:
             costs = costs + blend[1] * (cost[judge.segments, blend[0]] - costs)
         self.cost, self.violation, self._ceiling = float(costs.sum()), 0.0, ceiling
-        self.standings = []
-        for load in judge.loads:
-            standing = _stand(load, choice, blend, ceiling)
+        self.standings = {}
+        self._turn += 1
+        due = (np.arange(len(judge.loads)) + self._turn) % _ROTA == 0
+        due[np.argsort(-self._tightness, kind="stable")[:_FEW_CASES]] = True
+        for index in np.flatnonzero(due | (self._tightness > -_MARGIN)).tolist():
+            load = judge.loads[index]
+            self.standings[index] = standing = standing_of(load, choice, blend, ceiling)
             running, broken = load.assess(standing.states, standing.per_flow, np.array([ceiling]))
             self.cost += float(running[0])
             self.violation += float(broken[0])
-            self.standings.append(standing)
-        excess = np.concatenate([standing.excess for standing in self.standings])
-        if self._worst is not None:
             # A row that was tight stays in for a while, or the search would swing back into it.
-            excess = np.maximum(excess, 0.3 * excess + 0.7 * self._worst)
-        self._worst = excess
+            excess = standing.excess
+            urgency = np.maximum(excess, 0.3 * excess + 0.7 * self._urgency.get(index, excess))
+            self._urgency[index] = urgency
+            if not load.priced:
+                self._tightness[index] = urgency.max(initial=-math.inf)
 
     def _active(self) -> list[Ints]:
-        assert self._worst is not None
-        sizes = [len(standing.excess) for standing in self.standings]
-        starts = np.cumsum([0, *sizes])
-        urgency = self._worst.copy()
-        for start, load, standing in zip(starts, self.judge.loads, self.standings, strict=False):
-            # The tightest row of a case goes before the many that only follow it.
+        """The rows to model, for each of `standings`."""
+        urgencies = [self._urgency[index].copy() for index in self.standings]
+        if not urgencies:
+            return []
+        for urgency, (index, standing) in zip(urgencies, self.standings.items(), strict=True):
+            load = self.judge.loads[index]
             if load.requirements:
-                first = start + standing.excess[: load.requirements].argmax()
-                urgency[first] += math.inf if load.case.price > 0 else 0.3
-        urgency[np.isnan(urgency)] = -math.inf
-        rows = np.argsort(-urgency, kind="stable")[: self.max_rows]
-        rows = np.sort(rows[urgency[rows] > -math.inf])
+                # The tightest row of a case goes before the many that only follow it.
+                first = standing.excess[: load.requirements].argmax()
+                urgency[first] += 1e9 if load.case.price > 0 else 0.3
+        starts = np.cumsum([0, *map(len, urgencies)])
+        merged = np.concatenate(urgencies)
+        rows = np.argsort(-merged, kind="stable")[: max(self.max_rows, 2 * len(urgencies))]
+        rows = np.sort(rows[merged[rows] > -math.inf])
         parts = np.split(rows, np.searchsorted(rows, starts[1:-1]))
         return [part - start for part, start in zip(parts, starts, strict=False)]
 
@@ -111,13 +105,13 @@ class Lineariser:
         effect = [np.zeros((0, len(cost)))]
         price: list[float] = []
         floor: list[float] = []
-        for index, rows in enumerate(self._active()):
+        for index, rows in zip(self.standings, self._active(), strict=True):
             load, standing = self.judge.loads[index], self.standings[index]
             case = load.case
             if not rows.size and case.potential_price is None:
                 continue
             share = self._share(index) if whole else None
-            response = _response(load, standing, rows, moves, share)
+            response = response_to(load, standing, rows, moves, share)
             cost = cost + response[-1]
             effect.append(response[:-1])
             value.append(standing.rows[rows])
@@ -154,95 +148,3 @@ class Lineariser:
             share[graph.core[part]] = (through * slope[0, part]).clip(1e-12, 1)
         self._shares[index] = share
         return share
-
-
-def _stand(load: Load, choice: Ints, blend: Blend | None, ceiling: float) -> Standing:
-    case, graph = load.case, load.graph
-    states = load.solve(choice[None], blend=blend, guess=load.guess)
-    load.guess = states.flow[0, graph.chords] if states.converged[0] else None
-    edges = np.arange(graph.edges)
-    per_flow = load.per_flow(edges, load.on_edges(choice))
-    if blend is not None:
-        share = np.append(blend[1], 0.0)[case.edge_segment]
-        per_flow = per_flow + share * (load.per_flow(edges, load.on_edges(blend[0])) - per_flow)
-    rows = load.rows(states, per_flow)[0]
-    lift = min(case.max_lift, ceiling)
-    if case.price > 0:
-        lift = min(lift, states.needed.max(initial=case.min_lift))
-    excess = rows.copy()
-    excess[: load.requirements] -= lift / load.head_scale
-    # Off the loops no move changes a flow, and the ladder holds only products that carry it.
-    movable = np.zeros(graph.edges, dtype=bool)
-    movable[graph.core] = per_flow[graph.core] > 0
-    excess[load.requirements + edges[~movable]] = -math.inf
-    return Standing(states, per_flow, rows, excess)
-
-
-def _gradients(load: Load, standing: Standing, rows: Ints) -> Floats:
-    """(rows + 1, m) the change of each row, and of the potentials' cost, per extra drop."""
-    case, graph, states = load.case, load.graph, standing.states
-    by_drop = np.zeros((len(rows) + 1, graph.edges))
-    by_flow = np.zeros((len(rows) + 1, len(graph.core)))
-    edge = rows - load.requirements
-    source = edge - graph.edges
-    at = np.flatnonzero(edge < 0)
-    by_drop[at] = graph.paths(case.high[rows[at]]) - graph.paths(case.low[rows[at]])
-    by_drop[at] /= load.head_scale
-    if case.potential_price is not None:
-        by_drop[-1] = -graph.forest_flow(case.potential_price)
-    if not graph.core.size:
-        return by_drop
-    at = np.flatnonzero((edge >= 0) & (source < 0))
-    signed = np.sign(states.flow[0]) * standing.per_flow
-    by_flow[at, np.searchsorted(graph.core, edge[at])] = signed[edge[at]]
-    at = np.flatnonzero(source >= 0)
-    if at.size:
-        least, fixed = np.divmod(source[at], len(case.fixed_nodes))
-        outflow = graph.outflow[fixed].toarray()[:, graph.core]
-        by_flow[at] = outflow * (1 - 2 * least[:, None]) / load.flow_scale
-    # The linearised net is reciprocal, so one solve for a row gives its response to every edge.
-    slope = states.slope[:, graph.core]
-    push = graph.around(by_drop[:, graph.core] * slope + by_flow)
-    by_drop[:, graph.core] -= graph.spread(graph.circulation(slope, push))
-    return by_drop
-
-
-def _response(
-    load: Load, standing: Standing, rows: Ints, moves: Moves, share: Floats | None
-) -> Floats:
-    """(rows + 1, moves) the effect of each move, as an extra drop in the edges of its segment."""
-    case, graph, states = load.case, load.graph, standing.states
-    by_segment = np.argsort(case.edge_segment, kind="stable")
-    first, last = (
-        np.searchsorted(case.edge_segment[by_segment], moves.segment, side=side)
-        for side in ("left", "right")
-    )
-    starts = np.concatenate([[0], np.cumsum(last - first)])
-    move = np.repeat(np.arange(len(first)), last - first)
-    edge = by_segment[first[move] + np.arange(len(move)) - starts[move]]
-    old, new, flow = moves.old[move], moves.new[move], states.flow[0, edge]
-    drop, slope = case.law(edge, new, flow)
-    extra = drop - case.law(edge, old, flow)[0]
-    if share is not None and graph.core.size:
-        # Let the edge work against the rest of the net, taken as one linear resistance.
-        at = np.flatnonzero(share[edge] > 0)
-        own = np.zeros(graph.edges)
-        own[graph.core] = floored(states.slope[0, graph.core])
-        total = own[edge[at]] / share[edge[at]]
-        rest = total * (1 - share[edge[at]]) + 1e-9 * total
-        shift = -extra[at] / (rest + slope[at])
-        for _ in range(2):
-            drop, slope = case.law(edge[at], new[at], flow[at] + shift)
-            shift -= (drop - states.drop[0, edge[at]] + rest * shift) / (rest + slope)
-        extra[at] = -shift * total
-        flow[at] += shift
-    extras = sparse.csr_array((extra, edge, starts), shape=(len(first), graph.edges))
-    response = (extras @ _gradients(load, standing, rows).T).T
-    row_of_edge = np.full(graph.edges, -1)
-    limited = np.flatnonzero((rows >= load.requirements) & (rows < load.requirements + graph.edges))
-    row_of_edge[rows[limited] - load.requirements] = limited
-    at = np.flatnonzero(row_of_edge[edge] >= 0)
-    change = load.per_flow(edge[at], new[at]) - load.per_flow(edge[at], old[at])
-    response[row_of_edge[edge[at]], move[at]] += np.abs(flow[at]) * change
-    load.work += 8000 + 2 * len(move) + len(rows) * (graph.edges + len(first)) / 6
-    return np.asarray(response)

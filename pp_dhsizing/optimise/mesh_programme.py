@@ -8,7 +8,8 @@ from scipy.optimize import linprog
 
 from pp_dhsizing.arrays import Floats
 from pp_dhsizing.optimise.mesh_ladder import Ladder
-from pp_dhsizing.optimise.mesh_linear import Model, Moves
+from pp_dhsizing.optimise.mesh_linear import Model
+from pp_dhsizing.optimise.mesh_response import Moves
 
 _PENALTY = 30.0  # breaking a limit by 1 % weighs as 30 % of the cost
 _MAX_NODES = 200

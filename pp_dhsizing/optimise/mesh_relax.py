@@ -7,8 +7,9 @@ import numpy as np
 from pp_dhsizing.arrays import Bools, Floats, Ints
 from pp_dhsizing.optimise.mesh_judge import Judge
 from pp_dhsizing.optimise.mesh_ladder import Ladder
-from pp_dhsizing.optimise.mesh_linear import Lineariser, Moves
+from pp_dhsizing.optimise.mesh_linear import Lineariser
 from pp_dhsizing.optimise.mesh_programme import Programme, taper_rows
+from pp_dhsizing.optimise.mesh_response import Moves
 
 
 class Relaxation:
