@@ -1,18 +1,21 @@
 """The way back: a layout from an exported network, edited or not, or from one drawn by hand."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
 from pyproj import CRS
 
+from pp_dhsizing.arrays import Bools
 from pp_dhsizing.errors import InputError
 from pp_dhsizing.files.columns import fold
 from pp_dhsizing.files.paths import split_layer
 from pp_dhsizing.findings import Finding
-from pp_dhsizing.gis.drawn_consumers import exported_buildings, is_exported
+from pp_dhsizing.gis.drawn_consumers import exported_buildings, is_exported, is_reached
 from pp_dhsizing.gis.drawn_files import (
     Network,
     find_layers,
@@ -21,7 +24,7 @@ from pp_dhsizing.gis.drawn_files import (
     restore_footprints,
 )
 from pp_dhsizing.gis.drawn_lines import loose_ends, network_lines
-from pp_dhsizing.gis.frame import horizontal
+from pp_dhsizing.gis.frame import MetricFrame, horizontal
 from pp_dhsizing.gis.plan import drawn_layout
 from pp_dhsizing.gis.read.assemble import _no_go
 from pp_dhsizing.gis.read.buildings import read_buildings
@@ -85,12 +88,13 @@ def read_drawn(
     reference = Reference.of(pipes, pipes.shapes[usable])
     drawn_m = record.drawn_m if record else {}
     lines = network_lines(pipes, reference.frame, reading, usable=usable, drawn_m=drawn_m)
+    new_ends = loose_ends(lines)
 
     if is_exported(houses):
         restore(houses, "consumers", record if buildings is None else None)
         if FOOTPRINTS in sources and buildings is None:
             _footprints(houses, sources[FOOTPRINTS], reading)
-        own, demands = exported_buildings(houses, reference, reading, new_ends=loose_ends(lines))
+        own, demands = exported_buildings(houses, reference, reading, new_ends=new_ends)
     else:
         unit_m = z_unit_m(houses)
         align(houses, reference, study)
@@ -106,9 +110,10 @@ def read_drawn(
         no_go, area_notes = _no_go(laying.routing.no_go_file, reference, study)
         notes += area_notes
     findings: list[Finding] = pipes.findings + houses.findings + notes
-    layout = drawn_layout(
-        Site(reference.frame, lines, own, demands, points, no_go, findings), laying
-    )
+    idle = _is_idle(points, record if plants is None else None, reference.frame, new_ends, study)
+    active = points[~idle].reset_index(drop=True)
+    site = Site(reference.frame, lines, own, demands, active, no_go, findings)
+    layout = _with_idle_plants(drawn_layout(site, laying), points[idle], reference.frame)
     _restore_lengths(layout.segments, lines)
     return layout, study
 
@@ -182,6 +187,34 @@ def _back_from_degrees(pipes: Layer, record: Record | None) -> None:
         target = CRS.from_wkt(record.crs)
         flat = pipes.features.geometry.to_crs(horizontal(target))
         pipes.set_shapes(flat.to_numpy(), target)
+
+
+def _is_idle(
+    plants: gpd.GeoDataFrame,
+    record: Record | None,
+    frame: MetricFrame,
+    new_ends: np.ndarray,
+    study: Study,
+) -> Bools:
+    """The plants that fed nothing in the export, and have not been moved or given a line since."""
+    points = plants.geometry.to_numpy()
+    if not (record and record.idle_plants):
+        return np.zeros(len(points), dtype=bool)
+    idle = is_reached(points, frame.to_metres(shapely.points(record.idle_plants)), 0)
+    idle &= ~is_reached(points, new_ends, study.routing.snap_tolerance_m)
+    return idle & (not idle.all())
+
+
+def _with_idle_plants(layout: Layout, idle: gpd.GeoDataFrame, frame: MetricFrame) -> Layout:
+    if idle.empty:
+        return layout
+    idle = idle.assign(node=-1).set_geometry(frame.from_metres(idle.geometry), crs=frame.crs)
+    notes = [
+        Finding("plant_unused", f'Plant "{name}" feeds no building.', point.x, point.y)
+        for name, point in zip(idle["name"], idle.geometry, strict=True)
+    ]
+    plants = pd.concat([layout.plants, idle[layout.plants.columns]], ignore_index=True)
+    return replace(layout, plants=plants, findings=layout.findings + notes)
 
 
 def _restore_lengths(segments: gpd.GeoDataFrame, lines: gpd.GeoDataFrame) -> None:

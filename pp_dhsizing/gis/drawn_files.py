@@ -3,12 +3,15 @@
 import json
 import os
 import re
+import sqlite3
 import zipfile
+import zlib
 from collections.abc import Mapping
+from contextlib import closing
 from pathlib import Path
 from typing import Any, TypeAlias
+from urllib.request import pathname2url
 
-import pyogrio
 import shapely
 from pydantic import ValidationError
 from pyproj import CRS
@@ -19,14 +22,24 @@ from pp_dhsizing.errors import InputError
 from pp_dhsizing.files.columns import find_column, fold, quoted
 from pp_dhsizing.files.paths import archive_members, existing_file, split_layer
 from pp_dhsizing.files.text import MAX_TEXT_BYTES, decode
-from pp_dhsizing.gis.read import formats, gdal
+from pp_dhsizing.gis.read import formats
 from pp_dhsizing.gis.read.layer import Layer, Source
 from pp_dhsizing.gis.read.layers import layer_names
-from pp_dhsizing.gis.write_record import FOOTPRINTS, KEY, Record, sibling, sidecar
+from pp_dhsizing.gis.write_record import FOOTPRINTS, KEY, Record, gpkg_record, sibling, sidecar
 
 Network: TypeAlias = Source | Mapping[str, Source]
 
 _ALIASES = {"lines": "segments", "buildings": "consumers", "plant": "plants"}
+_DAMAGE = (
+    json.JSONDecodeError,
+    ValidationError,
+    KeyError,
+    TypeError,
+    CRSError,
+    sqlite3.Error,
+    zipfile.BadZipFile,
+    zlib.error,
+)
 _MEMBER = re.compile(rf'"{KEY}"\s*:\s*(?=\{{)')
 
 
@@ -86,7 +99,7 @@ def read_record(source: Source) -> Record | None:
         record = Record.model_validate(stored)
         if record.crs is not None:
             CRS.from_wkt(record.crs)
-    except (json.JSONDecodeError, ValidationError, KeyError, TypeError, CRSError) as error:
+    except _DAMAGE as error:
         raise InputError(
             f'{file}: its "{KEY}" record, which holds the study, is damaged. Export it again, or '
             "save its layers in a new file and give the study."
@@ -131,9 +144,10 @@ def _inverse(mapping: Mapping[str, str]) -> dict[str, str]:
 def _record_text(file: Path) -> str | None:
     kind = formats.identify(file)
     if kind == "gpkg" and layer_names(file):
-        with gdal.reading(str(file)):
-            metadata = pyogrio.read_info(gdal.openable(file), layer=0)["dataset_metadata"]
-        return str(metadata[KEY]) if metadata and KEY in metadata else None
+        # "immutable" takes no lock and leaves no journal, whoever has the file open.
+        address = f"file:{pathname2url(str(file.resolve()))}?mode=ro&immutable=1"
+        with closing(sqlite3.connect(address, uri=True)) as database:
+            return gpkg_record(database)
     if kind == "geojson":
         text = _text(file)
         ends = [found.end() for found in _MEMBER.finditer(text)]
@@ -143,7 +157,7 @@ def _record_text(file: Path) -> str | None:
     if kind == "zip":
         for member in archive_members(file, max_bytes=formats.MAX_BYTES):
             if member.filename.endswith(f".{KEY}.json") and "/._" not in member.filename:
-                with gdal.reading(str(file)), zipfile.ZipFile(file) as archive:
+                with zipfile.ZipFile(file) as archive:
                     return decode(archive.read(member), source=str(file))
     return None
 

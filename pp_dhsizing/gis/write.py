@@ -60,6 +60,7 @@ def write_layers(
         study_toml=study_toml,
         crs=None if crs is None else crs.to_wkt(),
         drawn_m=_lines_not_to_scale(ordered["segments"]),
+        idle_plants=_idle_plants(layers.get("plants")),
     )
     before = local_path(earlier or file)
     with staged_file(file) as staged, tempfile.TemporaryDirectory() as scratch:
@@ -76,6 +77,13 @@ def write_layers(
             shutil.move(each, staged.with_name(name))
         written = [file.with_name(each.name) for each in staged.parent.iterdir()]
     return sorted(written, key=lambda each: (each != file, each))
+
+
+def _idle_plants(plants: gpd.GeoDataFrame | None) -> list[tuple[float, float]]:
+    if plants is None or "heat_kw" not in plants:
+        return []
+    places = shapely.get_coordinates(plants.geometry[plants["heat_kw"].isna()].to_numpy())
+    return [(x, y) for x, y in places[np.isfinite(places).all(axis=1)].tolist()]
 
 
 def _lines_not_to_scale(segments: gpd.GeoDataFrame) -> dict[int, float]:

@@ -1,5 +1,6 @@
 """What an export says about itself, and how its files are named."""
 
+import sqlite3
 from pathlib import Path
 
 from pydantic import BaseModel
@@ -11,7 +12,7 @@ FOOTPRINTS = "consumers_footprints"
 
 
 class Record(BaseModel):
-    """Stored as JSON under `KEY`: as GDAL metadata, as a foreign member, or in a sidecar.
+    """Stored as JSON under `KEY`: in gpkg_metadata, as a foreign member, or in a sidecar.
 
     Attributes
     ----------
@@ -23,6 +24,8 @@ class Record(BaseModel):
         The full text of each value that a shapefile made us cut.
     drawn_m
         By segment, the length of a line that is not as long as its pipes.
+    idle_plants
+        The places, in `crs`, of the plants that are no part of the network.
     """
 
     format_version: int = FORMAT_VERSION
@@ -31,6 +34,16 @@ class Record(BaseModel):
     renamed: dict[str, dict[str, str]] = {}
     long_texts: dict[str, str] = {}
     drawn_m: dict[int, float] = {}
+    idle_plants: list[tuple[float, float]] = []
+
+
+def gpkg_record(database: sqlite3.Connection) -> str | None:
+    """The record in a GeoPackage, or None if it is no export."""
+    if not database.execute("PRAGMA table_info(gpkg_metadata)").fetchall():
+        return None
+    query = "SELECT metadata FROM gpkg_metadata WHERE md_standard_uri = ?"
+    row = database.execute(query, (KEY,)).fetchone()
+    return str(row[0]) if row else None
 
 
 def sibling(path: Path, layer: str) -> Path:

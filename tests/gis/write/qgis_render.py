@@ -1,6 +1,6 @@
 """Render a GeoPackage as QGIS opens it. For the Python that has QGIS: SCRIPT FILE.gpkg OUT.png
 
-Prints the extent of the picture and the texts of the labels as JSON.
+Prints the extent of the picture, the texts of the labels and the layers on offer as JSON.
 """
 
 import json
@@ -34,5 +34,8 @@ seen = settings.visibleExtent()
 results = job.takeLabelingResults()
 labels = [label.labelText for label in results.labelsWithinRect(seen)]
 extent = [seen.xMinimum(), seen.yMinimum(), seen.xMaximum(), seen.yMaximum()]
-print(json.dumps({"extent": extent, "labels": labels}), flush=True)
+print(
+    json.dumps({"extent": extent, "labels": labels, "layers": [part.name() for part in parts]}),
+    flush=True,
+)
 os._exit(0)  # QGIS tends to crash while Python shuts down.

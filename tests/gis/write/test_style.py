@@ -41,6 +41,7 @@ def test_qgis_opens_the_geopackage_styled(layers, tmp_path):
         patch = picture[row - 15 : row + 15, column - 15 : column + 15]
         return (np.abs(patch - colour).max(axis=-1) < 30).sum()
 
+    assert {*shown["layers"]} <= {*layers, "layer_styles"}
     assert {"DN 150", "DN 80", "Works"} <= {*shown["labels"]}
     thick, middle = pixels(20, 0, (68, 1, 84)), pixels(120, 0, (42, 120, 142))
     assert thick > middle > pixels(220, 0, (122, 209, 81)) > 0

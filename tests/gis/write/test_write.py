@@ -31,7 +31,9 @@ def read(path, layer):
 
 def record(path):
     if path.suffix == ".gpkg":
-        return json.loads(pyogrio.read_info(path, layer=0)["dataset_metadata"]["pp_dhsizing"])
+        with closing(sqlite3.connect(path)) as database:
+            query = "SELECT metadata FROM gpkg_metadata WHERE md_standard_uri = 'pp_dhsizing'"
+            return json.loads(database.execute(query).fetchone()[0])
     if path.suffix == ".shp":
         return json.loads(path.with_suffix(".pp_dhsizing.json").read_bytes())
     return json.loads(path.read_bytes())["pp_dhsizing"]
