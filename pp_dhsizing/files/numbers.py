@@ -119,7 +119,7 @@ def _column_mark(values: pd.Series, texts: dict[str, str], source: str, stated: 
         raise InputError(
             f'{source}: "{values.name}" is ambiguous: {_first(values, doubtful)}, where the mark '
             "may set off decimals or thousands. Save the column without thousands marks, and "
-            "with more or fewer than three decimals."
+            "with more or fewer than three decimals. For layers, input.decimal_mark settles it too."
         )
     return mark
 

@@ -1,5 +1,6 @@
 """CSV and XLSX tables as people save them."""
 
+import contextlib
 import csv
 import io
 import itertools
@@ -15,9 +16,10 @@ import pandas as pd
 
 from pp_dhsizing.errors import InputError
 from pp_dhsizing.files.columns import fold, matching_names, quoted
+from pp_dhsizing.files.margins import ends_in_totals, unit_row
 from pp_dhsizing.files.numbers import decimal_marks
 from pp_dhsizing.files.paths import PathLike, archive_members, existing_file, split_layer
-from pp_dhsizing.files.text import MAX_TEXT_BYTES, read_text
+from pp_dhsizing.files.text import MAX_TEXT_BYTES, decode, detect_encoding, guess_notes, read_bytes
 
 MAX_CELLS = 50_000_000
 
@@ -38,7 +40,7 @@ class _Header(NamedTuple):
 def read_table(
     path: PathLike, *, encoding: str | None = None, expect: Iterable[str] = ()
 ) -> pd.DataFrame:
-    """A CSV, TSV or XLSX table, without its title, comments, and empty rows and columns.
+    """A CSV, TSV or XLSX table, less its title, comments, units, totals and empty parts.
 
     Parameters
     ----------
@@ -53,11 +55,13 @@ def read_table(
     -------
     DataFrame
         Indexed by the row number that the user sees. Empty cells are None. The cells of a text
-        file stay text, so that "007" survives: `to_numbers` converts a column.
+        file stay text, so that "007" survives: `to_numbers` converts a column. In `attrs`,
+        "units" holds a row of units by column, and "notes" the kind and message of each guess.
     """
     file, sheet = split_layer(path)
     file = existing_file(file, max_bytes=MAX_TEXT_BYTES)
     names = tuple(expect)
+    notes = []
     with file.open("rb") as stream:
         magic = stream.read(4)
     if magic == b"\xd0\xcf\x11\xe0":
@@ -69,13 +73,23 @@ def read_table(
     elif sheet is not None:
         raise InputError(f'{file} is not a workbook, so it has no sheet "{sheet}".')
     else:
-        rows, delimiter = _text_rows(read_text(file, encoding=encoding), str(file), names)
+        data = read_bytes(file)
+        rows, delimiter = _text_rows(
+            decode(data, source=str(file), encoding=encoding), str(file), names
+        )
+        notes += guess_notes(detect_encoding(data), encoding=encoding)
     if not rows:
         raise InputError(f"{file} holds no table.")
     frame = _to_frame(rows[_find_header(rows, names).position :], str(file), delimiter)
     marks = decimal_marks(frame.head(_SAMPLE_ROWS).iloc[:, :50].to_numpy().ravel())
     decimal = marks.pop() if len(marks) == 1 else None
     frame.attrs = {"source": str(file), "delimiter": delimiter, "decimal": decimal}
+    if units := unit_row(frame, source=str(file)):
+        frame = frame.iloc[1:].copy()
+    if ends_in_totals(frame):
+        notes.append(("row_skipped", f"row {frame.index[-1]} holds totals, and is left out."))
+        frame = frame.iloc[:-1].copy()
+    frame.attrs |= {"units": units, "notes": notes}
     return frame
 
 
@@ -116,14 +130,13 @@ def _split(text: str, delimiter: str) -> Iterator[Row]:
 
 
 def _find_delimiter(text: str, expect: Sequence[str]) -> str:
-    """The delimiter that gives a header with rows as wide as it. One column has a unit separator."""
+    """The delimiter that gives a header with rows as wide as it; an unused one for one column."""
     scores = {}
     for delimiter in (*_DELIMITERS, "\x1f"):
         rows: list[Row] = []
-        try:
+        # The rows ahead of a fault still tell, and the full read reports it.
+        with contextlib.suppress(csv.Error):
             rows.extend(itertools.islice(_split(text, delimiter), _SAMPLE_ROWS))
-        except csv.Error:
-            pass  # The rows so far still tell, and the full read reports the fault.
         if not rows:
             continue
         header = _find_header(rows, expect)
@@ -147,14 +160,21 @@ def _find_header(rows: list[Row], expect: Sequence[str]) -> _Header:
         if len(places) >= 0.7 * count or (len(places) > 1 and places[-1] >= last)
     )
     position, best = next(wide), (0, 0)
+    # Names above numbers are the header even if they are too few: that is a fault to report.
+    if position and _word_share(sample[position]) < 0.5 and len(filled[position - 1]) > 1:
+        position -= _word_share(sample[position - 1]) == 1
     for candidate, cells in enumerate(sample[:30] if expect else []):
         words = [cell for cell in cells if _is_word(cell)]
         hits = len({name for wanted in expect for name in matching_names(words, wanted)})
         # Below the first wide row, one hit may be a mere value, such as an "x" in a cell.
-        plausible = candidate <= position or hits > 1 or len(words) == len(filled[candidate])
+        plausible = candidate <= position or hits > 1 or _word_share(cells) == 1
         if hits and plausible and (hits, len(words)) > best:
             position, best = candidate, (hits, len(words))
     return _Header(position, best[0], any(map(_is_word, sample[position])))
+
+
+def _word_share(cells: list[Any]) -> float:
+    return sum(map(_is_word, cells)) / (len(cells) - cells.count(None))
 
 
 def _is_word(cell: object) -> bool:

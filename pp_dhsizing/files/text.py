@@ -31,12 +31,16 @@ def read_text(path: PathLike, *, encoding: str | None = None) -> str:
     encoding
         Used for a file that is not Unicode. By default, cp1252 is told from Shift-JIS by content.
     """
+    return decode(read_bytes(path), source=str(path), encoding=encoding)
+
+
+def read_bytes(path: PathLike) -> bytes:
+    """The content of a local file that is within the size limit for text."""
     file = existing_file(path, max_bytes=MAX_TEXT_BYTES)
     try:
-        data = file.read_bytes()
+        return file.read_bytes()
     except OSError as error:
         raise InputError(f"{file} cannot be read: {error.strerror}.") from error
-    return decode(data, source=str(file), encoding=encoding)
 
 
 def decode(data: bytes, *, source: str, encoding: str | None = None) -> str:
@@ -69,7 +73,16 @@ def detect_encoding(data: bytes, *, encoding: str | None = None) -> str:
         return "utf-16-be" if even > odd else "utf-16-le"
     if decodes(data, "utf-8"):
         return "utf-8"
+    if stated is None and _mostly_utf8(data):
+        return "utf-8"  # Decoding then names the damaged line, where cp1252 would garble them all.
     return stated or ("cp932" if _looks_japanese(data) else "cp1252")
+
+
+def guess_notes(codec: str, *, encoding: str | None = None) -> list[tuple[str, str]]:
+    """The kind and message of a finding if `codec` was told from the content alone."""
+    name = {"cp932": "Shift-JIS (cp932)", "cp1252": "Western European (cp1252)"}.get(codec)
+    message = f"its text is read as {name}, by the look of it. If it is not, set --encoding."
+    return [("encoding_guessed", message)] if name and not encoding else []
 
 
 def codec_name(encoding: str) -> str:
@@ -96,6 +109,12 @@ def decodes(data: bytes, encoding: str) -> bool:
     except UnicodeError:
         return False
     return True
+
+
+def _mostly_utf8(data: bytes) -> bool:
+    text = data.decode("utf-8", "replace")
+    foreign = len(text) - len(text.encode("ascii", "ignore"))
+    return foreign > 2 * text.count("\ufffd") and not _looks_japanese(data)
 
 
 def _looks_japanese(data: bytes) -> bool:

@@ -1,5 +1,6 @@
 """True ground metres, whatever the CRS of the layers."""
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import Any, Self
@@ -8,8 +9,6 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 from pyproj import CRS, Transformer
-from pyproj.crs import ProjectedCRS
-from pyproj.crs.coordinate_operation import TransverseMercatorConversion
 
 from pp_dhsizing.arrays import Floats
 from pp_dhsizing.errors import InputError
@@ -45,11 +44,13 @@ class MetricFrame:
         if flat.geodetic_crs is None:
             return cls(crs, None, flat.axis_info[0].unit_conversion_factor)
         lon, lat = _centre_deg(shapely.get_coordinates(_array(geometries)), flat)
-        conversion = TransverseMercatorConversion(
-            latitude_natural_origin=round(lat, 1), longitude_natural_origin=round(lon, 1)
+        # As a CRS of its own, the plane would cost a slow search of PROJ's database.
+        earth: Any = flat.ellipsoid
+        plane = Transformer.from_pipeline(
+            f"+proj=tmerc +lat_0={lat:.1f} +lon_0={lon:.1f} +k=1 "
+            f"+a={earth.semi_major_metre!r} +b={earth.semi_minor_metre!r}"
         )
-        plane = ProjectedCRS(conversion, geodetic_crs=flat.geodetic_crs)
-        return cls(crs, Transformer.from_crs(flat, plane, always_xy=True))
+        return cls(crs, plane)
 
     @property
     def is_local(self) -> bool:
@@ -66,15 +67,17 @@ class MetricFrame:
 
     def xy_to_metres(self, x: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
         """Coordinates in `crs` as metres east and north."""
-        if self._projection is None:
+        if self.crs is None or self._projection is None:
             return np.asarray(x, float) * self._unit_m, np.asarray(y, float) * self._unit_m
-        return transform_xy(self._projection, x, y)
+        return transform_xy(self._projection, *lon_lat_deg(x, y, self.crs))
 
     def xy_from_metres(self, x: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
         """Metres east and north as coordinates in `crs`."""
-        if self._projection is None:
+        if self.crs is None or self._projection is None:
             return np.asarray(x, float) / self._unit_m, np.asarray(y, float) / self._unit_m
-        return transform_xy(self._projection, x, y, direction="INVERSE")
+        lon, lat = transform_xy(self._projection, x, y, direction="INVERSE")
+        transformer, unit_deg = _to_datum(self.crs.srs)
+        return transform_xy(transformer, lon / unit_deg, lat / unit_deg, direction="INVERSE")
 
     def length_m(self, geometries: Any) -> Floats:
         """Horizontal ground lengths of geometries in metres, less the plane's own small stretch."""
@@ -95,20 +98,36 @@ def horizontal(crs: CRS) -> CRS:
     return crs.to_2d() if len(crs.axis_info) > 2 else crs
 
 
+def lon_lat_deg(x: ArrayLike, y: ArrayLike, crs: CRS) -> tuple[Floats, Floats]:
+    """Longitude and latitude on the datum of `crs`, counted from its own prime meridian."""
+    transformer, unit_deg = _to_datum(crs.srs)
+    lon, lat = transform_xy(transformer, x, y)
+    return lon * unit_deg, lat * unit_deg
+
+
+@functools.lru_cache(maxsize=32)
+def _to_datum(definition: str) -> tuple[Transformer, float]:
+    """The way from a CRS to the angles of its datum, and their unit: France counts in grads."""
+    flat = horizontal(CRS(definition))
+    datum: Any = flat.geodetic_crs
+    unit_deg = round(math.degrees(datum.axis_info[0].unit_conversion_factor), 12)
+    return Transformer.from_crs(flat, datum, always_xy=True), unit_deg
+
+
 def transform_xy(
     transformer: Transformer, x: ArrayLike, y: ArrayLike, *, direction: str = "FORWARD"
 ) -> tuple[Floats, Floats]:
     """Transformed coordinates in the shape given. NaN stays NaN."""
     xs, ys = np.asarray(x, float), np.asarray(y, float)
     # pyproj takes an array of one element for a scalar, which NumPy warns of.
-    pair = (xs.item(), ys.item()) if xs.size == 1 else (xs, ys)
+    pair: tuple[Any, Any] = (xs.item(), ys.item()) if xs.size == 1 else (xs, ys)
     east, north = transformer.transform(*pair, direction=direction)
     unknown = np.isnan(xs) | np.isnan(ys)
     return np.where(unknown, np.nan, east), np.where(unknown, np.nan, north)
 
 
 def map_xy(geometries: Any, function: Any) -> Any:
-    """New geometries with `function(x, y)` applied to their vertices. Z stays where there is one."""
+    """New geometries with `function(x, y)` applied to their vertices. Z stays as it is."""
 
     def apply(points: Floats) -> Floats:
         return np.column_stack([*function(points[:, 0], points[:, 1]), points[:, 2:]])
@@ -124,10 +143,7 @@ def _array(geometries: Any) -> Any:
 
 def _centre_deg(points: Floats, crs: CRS) -> tuple[float, float]:
     """The middle of the points' range of longitude and latitude, on the datum of `crs`."""
-    geodetic: Any = crs.geodetic_crs
-    transformer = Transformer.from_crs(crs, geodetic, always_xy=True)
-    to_degrees = math.degrees(geodetic.axis_info[0].unit_conversion_factor)
-    lon, lat = (v * to_degrees for v in transform_xy(transformer, points[:, 0], points[:, 1]))
+    lon, lat = lon_lat_deg(points[:, 0], points[:, 1], crs)
     known = np.isfinite(lon) & (np.abs(lat) <= 90)
     if not known.any():
         raise InputError(

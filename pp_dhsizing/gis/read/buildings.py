@@ -16,7 +16,7 @@ from pp_dhsizing.gis.read.layer import Layer
 from pp_dhsizing.gis.read.load_table import LoadTable, read_load_table
 from pp_dhsizing.gis.read.loads import load_columns, read_loads
 from pp_dhsizing.gis.read.osm import with_tags
-from pp_dhsizing.gis.read.shapes import in_metres, middles, valid_areas
+from pp_dhsizing.gis.read.shapes import in_metres, middles, only, repeats, valid_areas
 
 if TYPE_CHECKING:
     from pp_dhsizing.study import Study
@@ -53,6 +53,7 @@ def read_buildings(
         raise layer.error("demand.exclude leaves none of its buildings. Shorten that list.")
     peak_kw, annual_kwh = read_loads(layer, table, study, area_m2=area_m2, needed=pd.isna(reason))
     leave("load_missing", "it has no load", np.isnan(peak_kw))
+    leave("load_zero", "its footprint has no area", (peak_kw == 0) & (area_m2 == 0))
     leave("load_zero", "its load is zero", peak_kw == 0)
     _note_twins(layer, places, pd.isna(reason) & (area_m2 > 0))
     if study.input.height_column:
@@ -90,16 +91,15 @@ def _places(layer: Layer, frame: MetricFrame) -> tuple[np.ndarray, np.ndarray]:
         ("it is drawn as several points, whose middle is used.", several),
     ):
         layer.note_each("building_geometry", message, at=at)
-    places = np.where(has_area, areas, middles(np.where(has_area, None, shapes)))
+    places = np.where(has_area, areas, middles(only(shapes, ~has_area)))
     return places, np.where(collapsed, 0.0, shapely.area(areas))
 
 
 def _note_twins(layer: Layer, places: np.ndarray, footprints: Bools) -> None:
-    drawn = pd.Series(shapely.to_wkb(shapely.normalize(np.where(footprints, places, None))))
     layer.note_each(
         "duplicate_building",
         "an earlier building has the same footprint. Both loads count: delete it if it is a copy.",
-        at=footprints & drawn.duplicated().to_numpy(),
+        at=repeats(places, footprints),
     )
 
 

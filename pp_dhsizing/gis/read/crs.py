@@ -1,5 +1,6 @@
 """Which CRS each layer really has, and whether the layers lie in one place."""
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -9,9 +10,8 @@ import shapely
 from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
-from pp_dhsizing.arrays import Floats
 from pp_dhsizing.errors import InputError
-from pp_dhsizing.gis.frame import MetricFrame, horizontal, map_xy, transform_xy
+from pp_dhsizing.gis.frame import MetricFrame, horizontal, lon_lat_deg, map_xy, transform_xy
 from pp_dhsizing.gis.read.layer import Layer
 
 if TYPE_CHECKING:
@@ -131,7 +131,7 @@ def align(layer: Layer, reference: Reference, study: "Study") -> None:
 
 def _apart(layer: Layer, reference: Reference, distance_m: float) -> InputError:
     shapes, target = layer.shapes, reference.frame.crs
-    away = f", but {distance_m / 1000:,.0f} km away" if math.isfinite(distance_m) else ""
+    away = f": it lies {distance_m / 1000:,.0f} km away" if math.isfinite(distance_m) else ""
     if layer.noun == "point":
         remedy = "Give X,Y in the CRS of the streets, east first."
     elif target is not None and _distance_m(shapes, target, reference) <= NEAR_M:
@@ -139,7 +139,7 @@ def _apart(layer: Layer, reference: Reference, distance_m: float) -> InputError:
     else:
         remedy = "Check that they are of one place. If a CRS is missing or wrong, --crs states it."
     return InputError(
-        f"{layer.source} does not overlap {reference.source}{away.replace(', but', ': it lies')}. "
+        f"{layer.source} does not overlap {reference.source}{away}. "
         f"It has {_seen(shapes, layer.features.crs)}; the other has {reference.seen}. {remedy}"
     )
 
@@ -251,15 +251,11 @@ def _like_degrees(shapes: Any) -> bool:
     return max(map(abs, _middle(shapes))) <= 180 and _spread(shapes) < 1
 
 
-def _lon_lat(x: Any, y: Any, crs: CRS) -> tuple[Floats, Floats]:
-    return transform_xy(Transformer.from_crs(crs, crs.geodetic_crs, always_xy=True), x, y)
-
-
 def _stretch(point: tuple[float, float], crs: CRS) -> float:
     """Ground metres per nominal metre of a projected CRS; NaN where it is not defined."""
     x, y = point
     try:
-        lon, lat = _lon_lat([x, x + 1], [y, y], crs)
+        lon, lat = lon_lat_deg([x, x + 1], [y, y], crs)
     except ProjError:
         return math.nan
     geod: Any = crs.get_geod()
@@ -273,7 +269,7 @@ def _outside(point: tuple[float, float], crs: CRS) -> bool:
     area = flat.area_of_use
     if area is None or not flat.is_projected:
         return False
-    lon, lat = _lon_lat(*point, flat)
+    lon, lat = lon_lat_deg(*point, flat)
     half_width = ((area.east - area.west) % 360 or 360) / 2
     off_centre = abs((lon - area.west - half_width + 180) % 360 - 180)
     return not (off_centre <= half_width + 15 and area.south - 5 <= lat <= area.north + 5)
@@ -297,13 +293,18 @@ def _distance_m(shapes: Any, crs: CRS | None, reference: Reference) -> float:
 def _reproject(shapes: Any, crs: CRS | None, target: CRS | None) -> Any:
     if crs is None or target is None or _same(crs, target):
         return shapes
-    transformer = Transformer.from_crs(horizontal(crs), horizontal(target), always_xy=True)
+    transformer = _transformer(crs.srs, target.srs)
     x, y = shapely.get_coordinates(shapes).T
     owner = np.repeat(np.arange(len(shapes)), shapely.get_num_coordinates(shapes))
     east, north = transform_xy(transformer, x, y)
     possible = shapes.copy()
     possible[owner[~np.isfinite(east + north)]] = None
     return map_xy(possible, lambda x, y: transform_xy(transformer, x, y))
+
+
+@functools.lru_cache(maxsize=32)
+def _transformer(source: str, target: str) -> Transformer:
+    return Transformer.from_crs(horizontal(CRS(source)), horizontal(CRS(target)), always_xy=True)
 
 
 def _same(a: CRS | None, b: CRS | None) -> bool:

@@ -7,7 +7,7 @@ from pathlib import Path
 import geopandas as gpd
 
 from pp_dhsizing.errors import InputError
-from pp_dhsizing.files.text import codec_name, decodes, detect_encoding
+from pp_dhsizing.files.text import codec_name, decodes, detect_encoding, guess_notes
 from pp_dhsizing.gis.read.formats import sidecar
 
 # dBASE's language byte. The values for "ANSI" are left out: programs write them for anything.
@@ -25,12 +25,6 @@ _CODE_PAGES = {
     0xC9: "cp1251",
 }
 _LANGUAGE_BYTE = 29
-
-
-def guess_message(encoding: str) -> str:
-    """The finding for an encoding that was told from the content."""
-    name = {"cp932": "Shift-JIS (cp932)", "cp1252": "Western European (cp1252)"}[encoding]
-    return f"its text is read as {name}, by the look of it. If it is not, set --encoding."
 
 
 def decode_table(
@@ -51,7 +45,7 @@ def decode_table(
     codec = _stated_codec(fields, dbf, encoding)
     if codec is None:
         codec = _guess_codec(fields)
-        notes.append(("encoding_guessed", guess_message(codec)))
+        notes += guess_notes(codec)
     decoded = _decode(fields, codec)
     if decoded is None:
         raise InputError(f"{source}: its text is not {codec}. State its encoding with --encoding.")

@@ -96,9 +96,8 @@ def unpack(file: Path, folder: Path) -> dict[str, Path]:
 
 def _extract(file: Path, member: zipfile.ZipInfo, target: Path) -> None:
     try:
-        with zipfile.ZipFile(file) as archive, archive.open(member) as data:
-            with target.open("wb") as copy:
-                shutil.copyfileobj(data, copy)
+        with zipfile.ZipFile(file) as archive, target.open("wb") as copy:
+            shutil.copyfileobj(archive.open(member), copy)
     except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, OSError) as error:
         raise InputError(f"{file} cannot be unpacked ({error}). Unpack it yourself.") from error
 

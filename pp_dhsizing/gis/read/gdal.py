@@ -2,7 +2,9 @@
 
 import json
 import re
+import shutil
 import struct
+import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,19 +19,28 @@ from pyproj.exceptions import ProjError
 from shapely.errors import ShapelyError
 
 from pp_dhsizing.errors import InputError
-from pp_dhsizing.files.paths import existing_file
-from pp_dhsizing.files.text import MAX_TEXT_BYTES, decode, detect_encoding
+from pp_dhsizing.files.text import decode, detect_encoding, guess_notes, read_bytes
 from pp_dhsizing.gis.read import dbase, formats
 from pp_dhsizing.gis.read.choice import Candidate
 from pp_dhsizing.gis.read.layer import MAX_FEATURES, Layer, Role, check_size
 
-_FAILURES = (DataSourceError, DataLayerError, CRSError, ProjError, ShapelyError, ValueError)
+_FAILURES = (
+    OSError,
+    DataSourceError,
+    DataLayerError,
+    CRSError,
+    ProjError,
+    ShapelyError,
+    ValueError,
+)
+# Latin-1 hands over the bytes as they are, to be decoded once all of them are seen.
+_BYTES = "ISO-8859-1"
 # Warnings that change nothing for us, or whose cause gets a finding of its own.
 _HARMLESS = re.compile(
     "closed ring|organizePolygons|Several features with id|Measured|winding order|as JSON"
     "|non conformant file extension|only be partially supported"
 )
-_LINKED_CRS = re.compile(r'"crs"\s*:\s*\{(?:[^{}]|\{[^{}]*\})*?"type"\s*:\s*"(?:link|url)"', re.I)
+_LINKED_CRS = re.compile(r'"crs"\s*:\s*\{(?:[^{}]|\{[^{}]*\})*?"type"\s*:\s*"(?:link|url)', re.I)
 
 
 @contextmanager
@@ -51,9 +62,9 @@ def reading(source: str) -> Iterator[list[str]]:
 
 
 def openable(file: Path) -> str | bytes:
-    """What to hand to pyogrio, which takes a "!" in a path for the end of an archive's name."""
+    """What to hand to pyogrio, which takes some signs in a path for parts of a URL."""
     path = str(file.absolute())
-    return file.read_bytes() if "!" in path else path
+    return file.read_bytes() if re.search("[!;?]", path) else path
 
 
 def candidates(file: Path, *, name: str, source: str, peek: bool) -> list[Candidate]:
@@ -116,36 +127,52 @@ def _read(data: str | bytes, source: str, **options: Any) -> gpd.GeoDataFrame:
 def _read_geojson(
     file: Path, source: str, encoding: str | None, notes: list[tuple[str, str]]
 ) -> gpd.GeoDataFrame:
-    data = existing_file(file, max_bytes=MAX_TEXT_BYTES).read_bytes()
+    data = read_bytes(file)
     text = decode(data, source=source, encoding=encoding)
-    if not encoding and not (used := detect_encoding(data)).startswith("utf"):
-        notes.append(("encoding_guessed", dbase.guess_message(used)))
-    # GDAL would fetch such a CRS.
-    if _LINKED_CRS.search(text):
+    notes += guess_notes(detect_encoding(data), encoding=encoding)
+    # GDAL would fetch a linked CRS, and run a pipeline of its own tools that is saved as JSON.
+    plain = re.sub(r"\\u00([4-7][0-9a-fA-F])", lambda code: chr(int(code[1], 16)), text)
+    if "gdal_streamed_alg" in plain:
+        raise InputError(f"{source} is JSON, but not GeoJSON. Save the layer again.")
+    if _LINKED_CRS.search(plain):
         raise InputError(
             f'{source} gives its CRS as a link, which is not followed. Remove its "crs" member '
             "and state the CRS with --crs."
         )
     try:
-        return _read(text.lstrip().encode(), source, DATE_AS_STRING="YES")
+        features = _read(text.lstrip().encode(), source, DATE_AS_STRING="YES")
     except (DataSourceError, DataLayerError):
-        try:
-            json.loads(text)
-        except json.JSONDecodeError as error:
-            raise InputError(
-                f"{source} is not valid JSON in line {error.lineno}, column {error.colno} "
-                f"({error.msg}). Mend it there, or save the layer again."
-            ) from error
-        except RecursionError:
-            pass
+        _check_geojson(text, source)
         raise InputError(f"{source} is JSON, but not GeoJSON. Save the layer again.") from None
+    # GDAL passes over a malformed feature without a word.
+    if len(features) < text.count('"geometry"') and '"FeatureCollection"' in text:
+        _check_geojson(text, source)
+    return features
+
+
+def _check_geojson(text: str, source: str) -> None:
+    """Raise an error that says where the text is not JSON, or which of its features is none."""
+    try:
+        document = json.loads(text, strict=False)
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"{source} is not valid JSON in line {error.lineno}, column {error.colno} "
+            f"({error.msg}). Mend it there, or save the layer again."
+        ) from error
+    except RecursionError:
+        raise InputError(f"{source} is nested too deeply to be GeoJSON.") from None
+    features = document.get("features")
+    for number, feature in enumerate(features if isinstance(features, list) else [], 1):
+        if not isinstance(feature, dict) or feature.get("type") != "Feature":
+            raise InputError(
+                f'{source}: feature {number} lacks "type": "Feature", in exactly that spelling. '
+                "Mend it, or save the layer again."
+            )
 
 
 def _read_shapefile(
     file: Path, source: str, encoding: str | None, notes: list[tuple[str, str]]
 ) -> gpd.GeoDataFrame:
-    if file.suffix.lower() != ".shp" or "!" in str(file.absolute()):
-        raise InputError(f'{source}: a shapefile must end in .shp, with no "!" in its path.')
     index, table = formats.sidecar(file, ".shx"), formats.sidecar(file, ".dbf")
     if index is None or table is None:
         raise InputError(
@@ -153,8 +180,19 @@ def _read_shapefile(
             "files of one name: copy them all."
         )
     _check_parts(file, index, table, source)
-    # Latin-1 hands over the bytes as they are, to be decoded once all of them are seen.
-    frame = _read(str(file.absolute()), source, encoding="ISO-8859-1")
+    # A copy has a plain name whatever the user's is, and can do without a damaged .prj.
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, "layer.shp")
+        parts = {".shp": file, ".shx": index, ".dbf": table, ".prj": formats.sidecar(file, ".prj")}
+        for suffix, part in parts.items():
+            if part is not None:
+                shutil.copyfile(part, copy.with_suffix(suffix))
+        try:
+            pyogrio.read_info(copy, encoding=_BYTES)
+        except CRSError:
+            copy.with_suffix(".prj").unlink()
+            notes.append(("file_warning", "its .prj file is damaged, and is not used."))
+        frame = _read(str(copy), source, encoding=_BYTES)
     return dbase.decode_table(frame, table, source=source, encoding=encoding, notes=notes)
 
 

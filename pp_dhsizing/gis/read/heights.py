@@ -65,7 +65,8 @@ def line_heights(layer: Layer, lines: np.ndarray, owner: np.ndarray, unit_m: flo
     flat = marked(line[blank | np.isnan(points[:, 2])], len(lines))
     if flat.all():
         return np.asarray(shapely.force_2d(lines))
-    return np.where(flat, shapely.force_2d(lines), shapely.linestrings(points, indices=line))
+    scaled = shapely.linestrings(points, indices=line)
+    return np.asarray(np.where(flat, shapely.force_2d(lines), scaled))
 
 
 def _known(layer: Layer, heights: Floats) -> Floats:

@@ -41,7 +41,11 @@ def read_load_table(layer: Layer, study: "Study", *, expect: list[str]) -> LoadT
     source = demand.table_file
     names = [*expect, demand.table_id_column or demand.id_column or "id"]
     table = read_table(source, encoding=study.input.encoding, expect=names)
-    own, theirs = _id_columns(layer, table, source, study)
+    if table.empty:
+        raise InputError(f"{source} has a header, but no rows. Fill it in.")
+    for kind, message in table.attrs["notes"]:
+        layer.note(kind, f"{source}: {message}")
+    own, theirs = _id_columns(layer, table, source, study, expect)
     building_ids, table_ids = _comparable(layer.features[own], table[theirs])
     for ids, where in (
         (table_ids, source),
@@ -57,28 +61,32 @@ def read_load_table(layer: Layer, study: "Study", *, expect: list[str]) -> LoadT
     positions = np.array(place.reindex(building_ids.to_numpy(), fill_value=-1))
     if (positions < 0).all():
         raise InputError(
-            f'{source}: no id in "{theirs}" ({quoted(table_ids, 3)}) is found in "{own}" of '
-            f"{layer.source} ({quoted(building_ids, 3)}). Set demand.id_column and "
+            f'{source}: no id in "{theirs}" ({quoted(table[theirs], 3)}) is found in "{own}" of '
+            f"{layer.source} ({quoted(layer.features[own], 3)}). Set demand.id_column and "
             "demand.table_id_column."
         )
     unused = ~np.isin(np.arange(len(table)), positions)
     if unused.any():
+        ids = quoted(as_texts(table[theirs][unused]))
         layer.note(
             "load_unmatched",
             f"{unused.sum()} rows of {source} belong to no building, so their loads are not used "
-            f"(rows {some(table.index[unused], 20)}; ids {quoted(as_texts(table[theirs][unused]))}).",
+            f"(rows {some(table.index[unused], 20)}; ids {ids}).",
         )
     return LoadTable(table, source, theirs, positions)
 
 
-def _id_columns(layer: Layer, table: pd.DataFrame, source: str, study: "Study") -> tuple[str, str]:
+def _id_columns(
+    layer: Layer, table: pd.DataFrame, source: str, study: "Study", loads: list[str]
+) -> tuple[str, str]:
     own, theirs = study.demand.id_column, study.demand.table_id_column
     if name := own or theirs:
         return (
             require_column(layer.features, own or name, source=layer.source),
             require_column(table, theirs or name, source=source),
         )
-    shared = [(found, name) for name in table if (found := find_column(layer.features, name))]
+    others = table.columns.difference([find_column(table, name) or "" for name in loads])
+    shared = [(found, name) for name in others if (found := find_column(layer.features, name))]
     likely = [pair for pair in shared if _ID_NAME.search(pair[1])] or shared
     if len(likely) != 1:
         raise InputError(

@@ -78,11 +78,12 @@ def read_loads(
     if not (peak_kw[needed] > 0).any():
         raise layer.error(f"no building has a load above 0. {list_columns(layer.features)}")
     _note_doubts(layer, np.where(needed, peak_kw, np.nan), annual_kwh, area_m2)
-    for each in (peak, annual):
-        if each and demand.scale == 1 and (unit := _OTHER_UNIT.search(each.name)):
+    units = layer.features.attrs.get("units", {}) | (table.table.attrs["units"] if table else {})
+    for each in (peak, annual) if demand.scale == 1 else ():
+        if each and (unit := _OTHER_UNIT.search(f"{each.name} {units.get(each.name, '')}")):
             layer.note(
                 "load_implausible",
-                f'"{each.name}" is read as {"kW" if each is peak else "kWh"}, though its name '
+                f'"{each.name}" is read as {"kW" if each is peak else "kWh"}, though its heading '
                 f"says {unit[1]}. demand.scale converts it.",
             )
     return peak_kw, annual_kwh

@@ -1,6 +1,7 @@
 """Odd geometry turned into the plain points, lines and areas that routing works with."""
 
 import numpy as np
+import pandas as pd
 import shapely
 from shapely import GeometryType
 
@@ -21,6 +22,20 @@ def simple_parts(shapes: np.ndarray) -> tuple[np.ndarray, Ints]:
     return parts[present], owner[present]
 
 
+def only(shapes: np.ndarray, at: Bools) -> np.ndarray:
+    """The marked shapes in their places, with None for the others."""
+    kept = shapes.copy()
+    kept[~at] = None
+    return kept
+
+
+def repeats(shapes: np.ndarray, at: Bools) -> Bools:
+    """Those of the marked shapes that equal an earlier one, whichever way they are drawn."""
+    drawn = pd.Series(shapely.to_wkb(shapely.normalize(only(shapes, at))))
+    repeated: Bools = np.array(drawn.duplicated(), dtype=bool) & at
+    return repeated
+
+
 def marked(positions: Ints, count: int) -> Bools:
     """A mask of length `count` that is true at `positions`."""
     return np.bincount(positions, minlength=count) > 0
@@ -30,14 +45,13 @@ def in_metres(shapes: np.ndarray, frame: MetricFrame) -> np.ndarray:
     """The shapes in the frame's metres, with None for those that reach far beyond any site."""
     points, owner = shapely.get_coordinates(shapes, return_index=True)
     x, y = frame.xy_to_metres(points[:, 0], points[:, 1])
-    near = shapes.copy()
-    near[owner[~(np.hypot(x, y) < (np.inf if frame.is_local else 4 * MAX_RADIUS_M))]] = None
-    metric: np.ndarray = frame.to_metres(near)
+    far = ~(np.hypot(x, y) < (np.inf if frame.is_local else 2 * MAX_RADIUS_M))
+    metric: np.ndarray = frame.to_metres(only(shapes, ~marked(owner[far], len(shapes))))
     return metric
 
 
 def valid_areas(shapes: np.ndarray) -> np.ndarray:
-    """The area of each shape as a valid 2-D (Multi)Polygon, or None. A closed line is an outline."""
+    """Each shape as a valid 2-D (Multi)Polygon, or None. A closed line is an outline."""
     areas = np.full(len(shapes), None, dtype=object)
     flat = shapely.force_2d(shapes)
     polygonal = np.isin(
@@ -45,7 +59,7 @@ def valid_areas(shapes: np.ndarray) -> np.ndarray:
     )
     sound = polygonal & shapely.is_valid(flat)
     areas[sound] = flat[sound]
-    parts, owner = simple_parts(np.where(sound, None, flat))
+    parts, owner = simple_parts(only(flat, ~sound))
     outline = shapely.is_closed(parts) & (shapely.get_num_points(parts) > 3)
     if outline.any():
         points, ring = shapely.get_coordinates(parts[outline], return_index=True)

@@ -15,8 +15,8 @@ from pp_dhsizing.gis.read import values
 from pp_dhsizing.gis.read.heights import line_heights
 from pp_dhsizing.gis.read.layer import Layer
 from pp_dhsizing.gis.read.osm import with_tags
-from pp_dhsizing.gis.read.road_classes import classify
-from pp_dhsizing.gis.read.shapes import MAX_RADIUS_M, in_metres, marked, simple_parts
+from pp_dhsizing.gis.read.roads import classify
+from pp_dhsizing.gis.read.shapes import MAX_RADIUS_M, in_metres, marked, only, repeats, simple_parts
 
 if TYPE_CHECKING:
     from pp_dhsizing.study import Study
@@ -95,7 +95,7 @@ def existing_lines(
 def _to_lines(
     layer: Layer, attributes: dict[str, object], used: Bools, frame: MetricFrame, unit_m: float
 ) -> gpd.GeoDataFrame:
-    parts, owner = simple_parts(in_metres(np.where(used, layer.shapes, None), frame))
+    parts, owner = simple_parts(in_metres(only(layer.shapes, used), frame))
     keep = (shapely.get_dimensions(parts) == 1) & (shapely.length(parts) > 0)
     parts, owner = parts[keep], owner[keep]
     if (rings := shapely.get_type_id(parts) == shapely.GeometryType.LINEARRING).any():
@@ -107,7 +107,7 @@ def _to_lines(
 
 def _strays(layer: Layer, usable: Bools) -> Bools:
     """Lines with a vertex far from all others, such as one at 0, 0."""
-    shapes = np.where(usable, layer.shapes, None)
+    shapes = only(layer.shapes, usable)
     points, owner = shapely.get_coordinates(shapes, return_index=True)
     middle = np.quantile(points, 0.5, axis=0, method="lower")
     frame = MetricFrame.around([shapely.Point(middle)], layer.features.crs)
@@ -163,8 +163,7 @@ def _return_edges(layer: Layer, free: Bools) -> Bools:
     """OSMnx lists a two-way street once for each direction, which is nothing to repair."""
     if not {"u", "v", "osmid"} <= set(layer.features.columns):
         return np.zeros(len(free), dtype=bool)
-    drawn = pd.Series(shapely.to_wkb(shapely.normalize(np.where(free, layer.shapes, None))))
-    return np.array(drawn.duplicated(), dtype=bool) & free
+    return repeats(layer.shapes, free)
 
 
 def _levels(layer: Layer, name: str | None) -> Ints:

@@ -51,7 +51,10 @@ def read_points(
     names = [*stated, *(name for pair in _DEGREES + _PLANE for name in pair), *_WKT, *expect]
     table = read_table(source, encoding=study.input.encoding, expect=dict.fromkeys(names))
     check_size(source, features=len(table))
-    return locate(table.infer_objects(), source=source, role=role, study=study)
+    layer = locate(table.infer_objects(), source=source, role=role, study=study)
+    for kind, message in table.attrs["notes"]:
+        layer.note(kind, message)
+    return layer
 
 
 def locate(table: pd.DataFrame, *, source: str, role: Role, study: "Study") -> Layer:
@@ -65,7 +68,7 @@ def locate(table: pd.DataFrame, *, source: str, role: Role, study: "Study") -> L
         in_degrees = any(find_column(table[[x]], name) for name, _ in _DEGREES)
         mark = study.input.decimal_mark
         xs, ys = (_coordinates(table[name], source, mark, in_degrees) for name in (x, y))
-        shapes = np.where(np.isnan(xs + ys), None, shapely.points(xs, ys))
+        shapes = shapely.points(xs, ys)
         crs = "EPSG:4326" if in_degrees else None
     features = gpd.GeoDataFrame(table.assign(geometry=shapes), geometry="geometry", crs=crs)
     features.attrs = dict(table.attrs)
@@ -108,4 +111,4 @@ def _from_wkt(values: pd.Series) -> np.ndarray:
     texts = np.array([cell if isinstance(cell, str) else None for cell in cells], dtype=object)
     with np.errstate(invalid="ignore"):
         parsed = shapely.from_wkt(texts, on_invalid="ignore")
-    return np.where(shapely.is_geometry(cells), cells, parsed)
+    return np.asarray(np.where(shapely.is_geometry(cells), cells, parsed))

@@ -22,8 +22,8 @@ _BLANKS = frozenset({"", "nan", "none", "null", "<null>", "<na>", "nat"})
 
 
 def as_texts(values: pd.Series) -> pd.Series:
-    """Each value as trimmed text: "" for none, "17" for 17.0, and "a;b" for a list."""
-    return pd.Series([_text(value) for value in values.tolist()], values.index, dtype=object)
+    """`as_text` of each value."""
+    return pd.Series([as_text(value) for value in values.tolist()], values.index, dtype=object)
 
 
 def words(text: str) -> list[str]:
@@ -36,7 +36,7 @@ def words(text: str) -> list[str]:
 def by_value(values: pd.Series, function: Callable[[str], Any], dtype: Any = object) -> np.ndarray:
     """`function` of each value's text, called once for each distinct one."""
     codes, distinct = pd.factorize(as_texts(values))
-    return np.array([function(text) for text in distinct], dtype=dtype)[codes]
+    return np.asarray(np.array([function(text) for text in distinct], dtype=dtype)[codes])
 
 
 def rule_columns(rules: Iterable[str]) -> list[str]:
@@ -68,9 +68,10 @@ def matches(
     return found
 
 
-def _text(value: object) -> str:
+def as_text(value: object) -> str:
+    """A value as trimmed text: "" for none, "17" for 17.0, and "a;b" for a list."""
     if isinstance(value, list | tuple | np.ndarray):
-        return ";".join(text for item in value if (text := _text(item)))
+        return ";".join(text for item in value if (text := as_text(item)))
     if isinstance(value, float) and value.is_integer():
         return str(int(value))
     text = str(value).strip()

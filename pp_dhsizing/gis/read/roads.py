@@ -9,13 +9,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from pp_dhsizing.errors import InputError
+from pp_dhsizing.arrays import Bools
 from pp_dhsizing.files.columns import find_column, fold, quoted, require_column
 from pp_dhsizing.gis.read.layer import Layer
-from pp_dhsizing.gis.read.values import as_texts, by_value, words
+from pp_dhsizing.gis.read.values import as_text, as_texts, by_value, words
 
 if TYPE_CHECKING:
-    from pp_dhsizing.arrays import Bools
     from pp_dhsizing.study import Study
 
 _CHEAP_TO_DEAR = ("green", "sidewalk", "road")
@@ -23,11 +22,11 @@ _OSM_COLUMNS = ("highway", "fclass")
 _MOST_REPORTED = 50
 
 
-def classify(layer: Layer, study: "Study", *, used: "Bools") -> np.ndarray:
+def classify(layer: Layer, study: "Study", *, used: Bools) -> np.ndarray:
     """The name of one of the study's classes for each feature. Only `used` ones are reported."""
     features, default = (
         layer.features,
-        _own_class(study.roads.default_class, "default_class", study),
+        study.roads.default_class,
     )
     column = _class_column(layer, study)
     if column is None:
@@ -37,23 +36,29 @@ def classify(layer: Layer, study: "Study", *, used: "Bools") -> np.ndarray:
             "Name one with --road-class.",
         )
         return np.full(len(features), default, dtype=object)
-    own = {fold(name): name for name in study.road_classes}
-    mapped = {
-        fold(value): _own_class(name, "mapping", study)
-        for value, name in study.roads.mapping.items()
-    }
-    known = {
-        word: name
-        for word, name in (_vocabulary("surfaces") | _vocabulary("ways")).items()
-        if name in study.road_classes
-    }
-    classes = by_value(features[column], lambda text: _look_up(text, known | own | mapped))
+    table, mapped = _class_table(study), _mapping(study)
+    classes = by_value(features[column], lambda text: _look_up(text, table))
     if fold(column) in _OSM_COLUMNS and (surface := find_column(features, "surface")):
         by_user = by_value(features[column], lambda text: bool(_look_up(text, mapped)), bool)
         refined = _by_surface(classes, features[column], features[surface])
-        classes = np.where(by_user | ~np.isin(refined, list(own.values())), classes, refined)
+        classes = np.where(by_user, classes, refined)
     _report_unmapped(layer, column, used & (classes == ""), default)
     return np.where(classes == "", default, classes)
+
+
+def class_of(value: object, study: "Study") -> str | None:
+    """The study's class that one value stands for, or None."""
+    return _look_up(as_text(value), _class_table(study)) or None
+
+
+def _class_table(study: "Study") -> dict[str, str]:
+    """Each folded word's class. The user's mapping comes first, then the classes' own names."""
+    built_in = _vocabulary("surfaces") | _vocabulary("ways")
+    return built_in | {fold(name): name for name in study.road_classes} | _mapping(study)
+
+
+def _mapping(study: "Study") -> dict[str, str]:
+    return {fold(value): name for value, name in study.roads.mapping.items()}
 
 
 def _class_column(layer: Layer, study: "Study") -> str | None:
@@ -63,16 +68,6 @@ def _class_column(layer: Layer, study: "Study") -> str | None:
     if name:
         return require_column(layer.features, name, source=layer.source)
     return find_column(layer.features, "road_class", *_OSM_COLUMNS)
-
-
-def _own_class(name: str, setting: str, study: "Study") -> str:
-    for own in study.road_classes:
-        if fold(own) == fold(name):
-            return str(own)
-    raise InputError(
-        f'roads.{setting}: there is no road class "{name}". The classes are '
-        f"{quoted(study.road_classes, 20)}. Use one of them, or add it to road_classes."
-    )
 
 
 @functools.cache
@@ -105,7 +100,7 @@ def _by_surface(classes: np.ndarray, highways: pd.Series, surfaces: pd.Series) -
     return np.where((surface == "green") & np.isin(classes, _CHEAP_TO_DEAR), "green", refined)
 
 
-def _report_unmapped(layer: Layer, column: str, unmapped: "Bools", default: str) -> None:
+def _report_unmapped(layer: Layer, column: str, unmapped: Bools, default: str) -> None:
     if not unmapped.any():
         return
     texts = as_texts(layer.features[column]).to_numpy()
