@@ -1,102 +1,164 @@
-"""Least-cost sizes on a tree, by Pareto fronts from the leaves up."""
+"""Least-cost sizes on a tree, with a proven gap. The method is described in docs/optimiser.md."""
 
+import heapq
+import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from pp_dhsizing.arrays import Floats, Ints
 from pp_dhsizing.optimise.problems import Solution, TreeProblem
+from pp_dhsizing.optimise.tree_choice import judge, least_lift, nearest, polish
+from pp_dhsizing.optimise.tree_relax import Prices, relax, usable
+from pp_dhsizing.optimise.tree_search import enough, search
+from pp_dhsizing.optimise.tree_table import ROUNDING, Table, tabulate
 
-Front = tuple[Floats, Floats]
+
+class _Range(NamedTuple):
+    """The designs whose lift lies in [low, high], and a lower bound on their cost."""
+
+    bound: float
+    low: float
+    high: float
 
 
 def solve_tree(problem: TreeProblem, *, gap: float = 1e-4, start: Ints | None = None) -> Solution:
-    """The cheapest choice, with a lower bound that is at most `gap` times its cost below it."""
-    p = problem
-    caps = np.full(p.cost.shape, np.inf) if p.lift_cap is None else p.lift_cap
-    found = []
-    for top in np.unique(np.append(np.minimum(caps, p.max_lift), p.max_lift)):
-        cost = np.where(caps >= top, p.cost, np.inf)
-        found.append(_solve(replace(p, cost=cost, max_lift=top), gap))
-    good = [s for s in found if s is not None and s.feasible]
-    if not good:
-        choice = np.where(np.isfinite(p.cost), p.drop, np.inf).argmin(axis=1)
-        return replace(_judge(p, choice), feasible=False)
-    bound = min(s.lower_bound or 0.0 for s in good)
-    if start is not None:
-        old = _judge(p, start)
-        if old.feasible and old.cost - bound <= gap * abs(old.cost):
-            return replace(old, lower_bound=bound)
-    return replace(min(good, key=lambda s: s.cost), lower_bound=bound)
+    """Choose the products of least cost.
+
+    Parameters
+    ----------
+    problem
+        The tree and its options.
+    gap
+        The answer's cost is at most this share of itself above its lower bound. 0 is exact.
+    start
+        A choice that is returned as it is if it is feasible and turns out to be within the gap.
+
+    Returns
+    -------
+    Solution
+        Unless it is `start`, no cheaper product in any one segment lowers its cost. If no choice
+        is feasible: the one of least lift, with no bound.
+    """
+    _check(problem, gap, start)
+    table = tabulate(problem)
+    given = None if start is None else judge(table, table.from_problem(np.asarray(start, np.intp)))
+    if given is not None and not given.feasible:
+        given = None
+    best, bound = _branch_on_lift(table, given, gap)
+    if best is None:
+        choice = nearest(table)
+        return replace(judge(table, choice), choice=table.to_problem(choice), feasible=False)
+    best = given if given is not None and bound >= enough(given.cost, gap) else polish(table, best)
+    if bound >= enough(best.cost, ROUNDING):
+        bound = best.cost
+    return replace(best, choice=table.to_problem(best.choice), lower_bound=bound)
 
 
-def _judge(p: TreeProblem, choice: Ints) -> Solution:
-    rows = np.arange(len(choice))
-    path = p.drop[rows, choice].astype(float)
-    for e in rows[p.parent >= 0]:
-        path[e] += path[p.parent[e]]
-    lift = float((path + p.need).max(initial=p.min_lift))
-    cost = float(p.cost[rows, choice].sum() + p.price * lift)
-    rank = p.rank[choice]
-    fine = not (p.tapered & (p.parent >= 0) & (rank > rank[p.parent])).any()
-    top = p.max_lift
-    if p.lift_cap is not None:
-        top = p.lift_cap[rows, choice].min(initial=top)
-    return Solution(choice, cost, lift, bool(fine and np.isfinite(cost) and lift <= top + 1e-12))
+def _check(problem: TreeProblem, gap: float, start: Ints | None) -> None:
+    """Refuse what would make the bound wrong without any other sign."""
+    n, products = problem.cost.shape
+    if not 0 <= gap < 1:
+        raise ValueError(f"The gap must be at least 0 and below 1, not {gap}.")
+    if not 0 <= problem.price < math.inf:
+        raise ValueError(f"The price of lift must be finite and not negative: {problem.price}.")
+    if not math.isfinite(problem.min_lift) or math.isnan(problem.max_lift):
+        raise ValueError("min_lift must be finite, and max_lift a number.")
+    if ((problem.parent >= np.arange(n)) | (problem.parent < -1)).any():
+        raise ValueError("Each segment's parent must have a lower number, or be -1.")
+    allowed = problem.cost != np.inf
+    broken = (allowed & ~(np.isfinite(problem.cost) & (problem.drop > -np.inf))).any(axis=1)
+    broken |= ~(problem.need < np.inf)
+    if problem.lift_cap is not None:
+        broken |= np.isnan(problem.lift_cap).any(axis=1)
+    if broken.any():
+        raise ValueError(f"Segment {broken.argmax()} has a cost or a pressure that is no number.")
+    if start is not None and (len(start) != n or not np.isin(start, np.arange(products)).all()):
+        raise ValueError(f"The start must name one of {products} products for {n} segments.")
 
 
-def _pareto(h: Floats, c: Floats, step: float) -> Front:
-    order = np.lexsort((c, h))
-    h, c = h[order], c[order]
-    best = np.minimum.accumulate(np.append(np.inf, np.floor(c / step) if step else c))
-    keep = best[1:] < best[:-1]
-    return h[keep], c[keep]
+def _branch_on_lift(
+    table: Table, best: Solution | None, gap: float
+) -> tuple[Solution | None, float]:
+    """The best design and a bound. Without caps, the first range of the lift is the only one.
+
+    A range allows every product that is rated for its low end, which gives a bound. Where the
+    design then breaks a rating, the range is split there.
+    """
+    ranges = [_Range(-math.inf, float(table.need[0]), table.max_lift)]
+    closed = math.inf
+    while ranges:
+        here = heapq.heappop(ranges)
+        cutoff = math.inf if best is None else enough(best.cost, gap)
+        bound, split = here.bound, None
+        if bound < cutoff:
+            found, bound, split = _explore(table, here, best, gap)
+            if found is not None and (best is None or found.cost < best.cost):
+                best = found
+        if split is None:
+            closed = min(closed, bound)
+        else:
+            heapq.heappush(ranges, _Range(bound, here.low, split))
+            heapq.heappush(ranges, _Range(bound, math.nextafter(split, math.inf), here.high))
+    return best, closed
 
 
-def _at(front: Front, h: Floats) -> Floats:
-    return np.append(np.inf, front[1])[np.searchsorted(front[0], h, side="right")]
+def _explore(
+    table: Table, here: _Range, best: Solution | None, gap: float
+) -> tuple[Solution | None, float, float | None]:
+    """A feasible design if one turns up, the range's bound, and where to split it if need be."""
+    prepared = _prepare(table, here.low, here.high, rated_for=here.low)
+    if prepared is None:
+        return None, math.inf, None
+    part, prices, known = prepared
+    cutoff = math.inf if best is None else enough(best.cost, gap)
+    bound = max(here.bound, prices.bound)
+    if bound >= cutoff:
+        return None, bound, None
+    if table.lift_cap is None:
+        found, proven = search(part, prices, known, gap=gap, cutoff=cutoff)
+        return found, max(bound, proven), None
+
+    # Sweeps are dear, so split on the relaxation alone while the ratings matter much.
+    guess = judge(part, prices.choice)
+    lift = min(guess.lift, here.high)
+    caps = _broken_caps(table, guess.choice, lift)
+    at_stake = np.where(table.lift_cap >= lift, prices.excess, np.inf).min(axis=1).sum()
+    if len(caps) and at_stake > gap / 2 * abs(bound):
+        return None, bound, float(caps[len(caps) // 2])
+
+    found, proven = search(part, prices, known, gap=gap / 2, cutoff=cutoff)
+    bound = max(bound, proven)
+    caps = _broken_caps(table, found.choice, found.lift)
+    if not len(caps):
+        return judge(table, found.choice), bound, None
+    if bound >= cutoff:
+        return None, bound, None
+    split = float(caps[len(caps) // 2])
+    prepared = _prepare(table, here.low, found.lift, rated_for=found.lift)
+    if prepared is None:
+        return None, bound, split
+    safe = judge(table, search(*prepared, gap=gap / 2, cutoff=cutoff)[0].choice)
+    return safe if safe.feasible else None, bound, split
 
 
-def _add(a: Front, b: Front) -> Front:
-    h = np.union1d(a[0], b[0])
-    return _pareto(h, _at(a, h) + _at(b, h), 0.0)
-
-
-def _solve(p: TreeProblem, gap: float) -> Solution | None:
-    n = len(p.parent)
-    if not np.isfinite(p.cost).any(axis=1).all():
+def _prepare(
+    table: Table, low: float, high: float, *, rated_for: float
+) -> tuple[Table, Prices, Solution] | None:
+    """The table for a range of the lift, its prices and a feasible design, if there is one."""
+    cost = table.cost
+    if table.lift_cap is not None:
+        cost = np.where(table.lift_cap >= rated_for, cost, np.inf)
+    need = np.append(low, table.need[1:])
+    part = usable(replace(table, cost=cost, need=need, max_lift=high, lift_cap=None))
+    if part is None:
         return None
-    rank = np.unique(p.rank, return_inverse=True)[1]
-    ranks = range(rank.max() + 1)
-    step = gap * max(p.cost.min(axis=1).sum(), 0.0) / max(n, 1)
-    below = [[(np.array([h]), np.zeros(1)) for _ in ranks] for h in [*p.need, p.min_lift]]
-    for e in reversed(range(n)):
-        h, c = np.empty(0), np.empty(0)
-        fronts = []
-        for r in ranks:
-            for k in np.flatnonzero((rank == r) & np.isfinite(p.cost[e])):
-                h, c = _pareto(
-                    np.append(h, below[e][r][0] + p.drop[e, k]),
-                    np.append(c, below[e][r][1] + p.cost[e, k]),
-                    0.0,
-                )
-            fronts.append(_pareto(h, c, step))
-        up = p.parent[e]
-        for r in ranks if up >= 0 else ranks[-1:]:
-            below[up][r] = _add(below[up][r], fronts[r if p.tapered[e] else -1])
-    h, c = below[-1][-1]
-    total = np.where(h <= p.max_lift, c + p.price * h, np.inf)
-    if not np.isfinite(total).any():
-        return None
-    budget = np.full(n + 1, h[total.argmin()])
-    choice = np.zeros(n, dtype=np.intp)
-    for e in range(n):
-        up, best = p.parent[e], np.inf
-        for k in np.argsort(rank, kind="stable"):
-            if up >= 0 and p.tapered[e] and rank[k] > rank[choice[up]]:
-                break
-            h, c = below[e][rank[k]]
-            i = np.searchsorted(h + p.drop[e, k], budget[up], side="right") - 1
-            if i >= 0 and c[i] + p.cost[e, k] < best:
-                best, choice[e], budget[e] = c[i] + p.cost[e, k], k, h[i]
-    return replace(_judge(p, choice), lower_bound=float(total.min() - n * step))
+    known = judge(part, least_lift(part))
+    return (part, relax(part), known) if known.feasible else None
+
+
+def _broken_caps(table: Table, choice: Ints, lift: float) -> Floats:
+    """The ratings of the chosen products that are below the lift, in rising order."""
+    caps = np.empty(0) if table.lift_cap is None else table.chosen(table.lift_cap, choice)
+    return np.unique(caps[caps + 2 * table.lift_rounding < lift])

@@ -1,0 +1,91 @@
+"""Sweeps of growing effort until the gap is proven, for a table without caps on the lift."""
+
+import math
+
+import numpy as np
+
+from pp_dhsizing.optimise.problems import Solution
+from pp_dhsizing.optimise.tree_choice import judge, polish
+from pp_dhsizing.optimise.tree_fronts import Effort, Outcome, sweep, trace_back
+from pp_dhsizing.optimise.tree_relax import Prices, fold_oversizes, price_needs, rescale
+from pp_dhsizing.optimise.tree_table import ROUNDING, Table, over_subtrees
+
+_ROUNDS = 12
+
+
+def enough(cost: float, gap: float) -> float:
+    """The lower bound that proves a design of this cost to be within the gap."""
+    return cost - max(gap, ROUNDING) * abs(cost) if math.isfinite(cost) else cost
+
+
+def search(
+    table: Table, prices: Prices, known: Solution, *, gap: float, cutoff: float
+) -> tuple[Solution, float]:
+    """Improve on the feasible design `known`, and return the best with a lower bound.
+
+    Ends when the bound is within the gap of that design, or reaches `cutoff`.
+    """
+    best, sides = known, rescale(table, prices, max(gap, 1e-6) * abs(prices.bound) / 8)
+    for side in sides:
+        guess = judge(table, side.choice)
+        best = _cheaper(best, polish(table, guess) if guess.feasible and len(sides) > 1 else guess)
+    prices = max(sides, key=lambda side: side.bound)
+    bound = prices.bound
+    effort, margin = _first_effort(table, prices, gap)
+    for _ in range(_ROUNDS):
+        if bound >= min(cutoff, enough(best.cost, gap)):
+            return best, bound
+        folded, stand_in = fold_oversizes(table, prices, margin)
+        outcome = sweep(folded, price_needs(folded, prices.own), effort)
+        bound = max(bound, min(outcome.kept_bound, outcome.lost_bound))
+        found = _design(table, outcome)
+        if found is not None:
+            best = _cheaper(best, polish(table, found) if found.feasible else found)
+            if not found.feasible or outcome.kept_bound < enough(found.cost, gap / 2):
+                margin *= 4 if (found.choice == stand_in).any() else 1.5
+                effort = effort._replace(cost_step=effort.cost_step / 3)
+        if outcome.lost_bound < outcome.kept_bound:
+            effort = effort._replace(window=3 * effort.window, states=4 * effort.states)
+    if bound >= min(cutoff, enough(best.cost, gap)):
+        return best, bound
+    everything = effort._replace(window=math.inf, states=2**40, cost_step=0.0)
+    best = _cheaper(best, _design(table, sweep(table, prices, everything)) or best)
+    return best, best.cost
+
+
+def _design(table: Table, outcome: Outcome) -> Solution | None:
+    """The sweep's best choice. If a stand-in hid too much drop, aim that much lower."""
+    found, most_lift = None, math.inf
+    for _ in range(4):
+        traced = trace_back(table, outcome, most_lift)
+        if traced is None:
+            break
+        found = judge(table, traced[0])
+        if found.lift <= table.max_lift or found.feasible:
+            break
+        most_lift = traced[1] - (found.lift - table.max_lift)
+    return found
+
+
+def _cheaper(best: Solution, other: Solution) -> Solution:
+    return other if other.feasible and other.cost < best.cost else best
+
+
+def _first_effort(table: Table, prices: Prices, gap: float) -> tuple[Effort, float]:
+    """An effort that proves the gap at once on street networks, and the margin for folding.
+
+    The factors were found with the benchmark. They decide the time taken, never the bound.
+    """
+    fastest = np.where(np.isfinite(table.cost), table.drop, np.inf).min(axis=1)
+    drop = table.chosen(table.drop, prices.choice)
+    # What is at stake in an average row. Each tight consumer adds to the relaxation's own gap.
+    stake = max(float(prices.worth @ (drop - fastest)), 0.02 * abs(prices.bound)) / len(drop) or 1.0
+    tight_beneath = over_subtrees(table.parent, np.sign(prices.own), np.add)
+    tight = max(int(tight_beneath[0]), 1)
+    effort = Effort(
+        window=stake * tight**0.65,
+        states=32 * tight,
+        cost_step=6 * gap * abs(prices.bound) / (100 + int(np.count_nonzero(table.children))),
+        near=0.2 * stake * np.sqrt(1 + tight_beneath),
+    )
+    return effort, 0.8 * stake

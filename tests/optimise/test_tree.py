@@ -1,0 +1,218 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from pp_dhsizing.optimise import tree_search
+from pp_dhsizing.optimise.problems import TreeProblem
+from pp_dhsizing.optimise.tree import solve_tree
+from tests.optimise.tree_cases import awkward, district, limited
+from tests.optimise.tree_reference import (
+    all_choices,
+    by_fronts,
+    by_milp,
+    costs_and_lifts,
+    exhaustive,
+)
+
+
+def check(problem, optimum, gap):
+    """The answer is what it claims to be, and its bound and cost enclose the optimum."""
+    solution = solve_tree(problem, gap=gap)
+    assert solution.feasible == np.isfinite(optimum)
+    if solution.feasible:
+        check_claims(problem, solution, gap)
+        assert solution.lower_bound <= optimum + 1e-9 * (1 + abs(optimum))
+    else:
+        assert solution.lower_bound is None
+    return solution
+
+
+def check_claims(problem, solution, gap):
+    cost, lift = costs_and_lifts(problem, solution.choice[None])
+    assert (solution.cost, solution.lift) == pytest.approx((cost[0], lift[0]), rel=1e-11, abs=1e-11)
+    assert 0 <= solution.cost - solution.lower_bound <= gap * abs(solution.cost)
+
+
+def single_changes(problem, choice):
+    n, products = problem.cost.shape
+    segment, product = np.divmod(np.arange(n * products), products)
+    choices = np.tile(choice, (n * products, 1))
+    choices[np.arange(n * products), segment] = product
+    return segment, product, costs_and_lifts(problem, choices)[0]
+
+
+def line(cost, drop, /, **changes):
+    """Segments in a row, tapered, with a consumer who needs 1 at the end."""
+    n, products = np.shape(cost)
+    need = np.where(np.arange(n) == n - 1, 1.0, -np.inf)
+    cost, drop = np.array(cost, float), np.array(drop, float)
+    problem = TreeProblem(np.arange(n) - 1, cost, drop, need, np.arange(products), need < 2, 1.0)
+    return replace(problem, **changes)
+
+
+@pytest.mark.parametrize("gap", [0, 0.05])
+def test_small_trees_match_exhaustive_search(gap):
+    feasible = 0
+    for seed in range(350):
+        problem = awkward(seed, n=seed % 7, products=1 + seed // 7 % 4)
+        feasible += check(problem, exhaustive(problem), gap).feasible
+    assert 150 < feasible < 330
+
+
+def test_the_references_agree_with_each_other():
+    for seed in range(25):
+        problem = awkward(seed, n=5, products=3)
+        optimum, result = exhaustive(problem), by_milp(problem)
+        assert by_fronts(problem) == pytest.approx(optimum)
+        assert (result.fun if result.success else np.inf) == pytest.approx(optimum, abs=1e-5)
+
+
+@pytest.mark.parametrize("gap", [0, 1e-4, 0.02])
+def test_medium_awkward_trees_match_the_reference(gap):
+    for seed in range(25):
+        problem = awkward(seed, n=30, products=6)
+        check(problem, by_fronts(problem), gap)
+
+
+@pytest.mark.parametrize("shape", ["streets", "deep", "chain", "comb", "star"])
+@pytest.mark.parametrize("taper", [True, False])
+def test_districts_match_the_reference(shape, taper):
+    free = district(20 if shape == "chain" else 36, shape=shape, taper=taper)
+    tight = limited(free, solve_tree(free).lift, 0.6)
+    water = replace(tight, price=0.0, min_lift=tight.max_lift)
+    for problem in free, tight, water:
+        optimum = by_fronts(problem)
+        assert np.isfinite(optimum)
+        for gap in 0, 1e-4:
+            check(problem, optimum, gap)
+
+
+@pytest.mark.parametrize("taper", [True, False])
+@pytest.mark.parametrize("limit", ["slack", "binding", "ratings"])
+def test_districts_match_milp(taper, limit):
+    problem = district(30, seed=3, taper=taper)
+    free = solve_tree(problem)
+    if limit == "binding":
+        problem = limited(problem, free.lift, 0.5)
+    elif limit == "ratings":
+        # The smaller the pipe, the lower its rating; and it differs from place to place.
+        caps = free.lift * np.random.default_rng(0).uniform(0.8, 1.1, (30, 1)) + np.arange(22) / 20
+        problem = replace(problem, lift_cap=caps)
+    result = by_milp(problem)
+    solution = solve_tree(problem, gap=0)
+    check_claims(problem, solution, 0)
+    assert solution.cost == pytest.approx(result.fun, rel=1e-6)
+    assert (solution.cost > free.cost) == (limit != "slack")
+
+
+def test_mixed_catalogue_in_any_order():
+    problem = district(40, families=5)
+    order = np.random.default_rng(0).permutation(110)
+    cost, drop = problem.cost[:, order], problem.drop[:, order]
+    check(replace(problem, cost=cost, drop=drop, rank=problem.rank[order]), by_fronts(problem), 0)
+
+
+def test_the_bound_holds_however_little_the_first_sweep_keeps(monkeypatch):
+    first_effort = tree_search._first_effort
+
+    def stingy(*args):
+        effort, margin = first_effort(*args)
+        step = 30 * effort.cost_step
+        return effort._replace(window=effort.window / 100, states=2, cost_step=step), margin / 100
+
+    monkeypatch.setattr(tree_search, "_first_effort", stingy)
+    for seed in range(6):
+        problem = district(44, seed=seed, taper=seed % 3 > 0)
+        problem = limited(problem, solve_tree(problem).lift) if seed % 2 else problem
+        check(problem, by_fronts(problem), 2e-4)
+
+
+@pytest.mark.parametrize("shape", ["streets", "chain", "star"])
+def test_large_trees_are_proven_without_recursion(shape):
+    problem = district(1200, shape=shape)
+    problem = limited(problem, solve_tree(problem, gap=1e-2).lift)
+    check_claims(problem, solve_tree(problem), 1e-4)
+
+
+def test_no_single_cheaper_product_would_do_even_within_a_wide_gap():
+    problems = [awkward(seed, n=20, products=5) for seed in range(60)]
+    problems += [replace(district(80, seed=seed), max_lift=1.6) for seed in range(3)]
+    for problem in problems:
+        solution = solve_tree(problem, gap=0.5)
+        if solution.feasible:
+            segment, product, total = single_changes(problem, solution.choice)
+            now = solution.choice[segment]
+            saving = problem.cost[segment, now] - problem.cost[segment, product]
+            lower = (saving == 0) & (problem.rank[product] < problem.rank[now])
+            assert (total[saving > 0] > solution.cost - 1e-9).all()
+            assert (total[lower] > solution.cost).all()
+
+
+def test_ties_go_to_the_lower_rank():
+    problem = line(np.zeros((4, 3)), np.zeros((4, 3)), rank=np.array([50, 20, 32]))
+    assert solve_tree(problem).choice.tolist() == [1, 1, 1, 1]
+
+
+def test_start_is_kept_only_if_it_is_feasible_and_within_the_gap():
+    problem = line([[100, 100.001, 150]] * 2, [[1, 1, 0]] * 2)
+    assert solve_tree(problem, start=np.array([1, 1])).choice.tolist() == [1, 1]
+    for gap, start in (0, [1, 1]), (1e-4, [2, 2]), (1e-4, [0, 1]):
+        assert solve_tree(problem, gap=gap, start=np.array(start)).choice.tolist() == [0, 0]
+
+
+def test_the_answer_repeats_and_the_problem_is_untouched():
+    problem = district(300)
+    cost, drop = problem.cost.copy(), problem.drop.copy()
+    first = solve_tree(problem)
+    assert np.array_equal(solve_tree(problem).choice, first.choice)
+    assert np.array_equal(solve_tree(problem, start=first.choice).choice, first.choice)
+    assert np.array_equal(problem.cost, cost) and np.array_equal(problem.drop, drop)
+
+
+def test_a_limit_that_is_met_exactly_is_met():
+    solution = solve_tree(line([[1, 9]] * 3, [[0.1, 0], [0.2, 0], [0.1, 0]], max_lift=1.4))
+    assert solution.choice.tolist() == [0, 0, 0]
+
+
+def test_too_low_a_limit_gives_the_choice_of_least_lift():
+    for seed in range(40):
+        problem = replace(awkward(seed, n=5, products=3), lift_cap=None, max_lift=np.inf)
+        cost, lift = costs_and_lifts(problem, all_choices(problem))
+        if np.isfinite(cost).any():
+            least = lift[np.isfinite(cost)].min()
+            solution = solve_tree(replace(problem, max_lift=least - 1e-6))
+            assert not solution.feasible
+            assert solution.lift == pytest.approx(least)
+            assert np.isfinite(costs_and_lifts(problem, solution.choice[None])[0][0])
+
+
+def test_a_rule_that_cannot_be_kept_is_broken_only_there():
+    inf, drop = np.inf, [[3, 2, 1]] * 4
+    clash = solve_tree(line([[1, inf, inf], [1, 1, 1], [inf, 1, inf], [1, 1, 1]], drop))
+    assert (clash.feasible, clash.choice.tolist()) == (False, [0, 0, 1, 1])
+    none = solve_tree(line([[1, 1, 1], [inf] * 3, [1, 1, inf], [1, 1, 1]], drop))
+    assert (none.feasible, none.choice.tolist()) == (False, [2, 2, 1, 1])
+
+
+def test_products_that_are_not_allowed_need_no_drop():
+    problem = line([[np.inf, 2, 4]] * 2, [[np.nan, 1, 0], [np.inf, 1, 0]])
+    assert solve_tree(problem).choice.tolist() == [1, 1]
+
+
+@pytest.mark.parametrize(
+    ("changes", "options", "message"),
+    [
+        ({"cost": np.array([[1, np.nan]])}, {}, "Segment 0"),
+        ({"drop": np.array([[1, np.nan]])}, {}, "Segment 0"),
+        ({"need": np.array([np.nan])}, {}, "Segment 0"),
+        ({"parent": np.array([0])}, {}, "lower number"),
+        ({"price": -1.0}, {}, "price"),
+        ({"max_lift": np.nan}, {}, "max_lift"),
+        ({}, {"gap": -0.1}, "gap"),
+        ({}, {"start": np.array([2])}, "start"),
+    ],
+)
+def test_nonsense_is_refused(changes, options, message):
+    with pytest.raises(ValueError, match=message):
+        solve_tree(line([[1, 2]], [[2, 1]], **changes), **options)
