@@ -22,6 +22,7 @@ NEAR_M = 2_000.0
 FAR_M = 50_000.0
 """A plant may be this far away before its CRS is doubted."""
 
+_OUT_OF_TOWN_M = 10_000.0
 _LOCAL = "local"
 _WGS84 = "EPSG:4326"
 
@@ -115,7 +116,9 @@ def align(layer: Layer, reference: Reference, study: "Study") -> None:
     trusted = _fault(shapes, declared) is None and layer.noun != "point"
     guesses = [] if trusted else [target, CRS(_WGS84)]
     options = [crs for crs in (declared, stated, *guesses) if crs is not None]
-    for swap in (False, True):
+    # Near the origin of a CRS, a plant just outside the town may land in it when swapped.
+    out_of_town = layer.role == "plants" and distance <= _OUT_OF_TOWN_M
+    for swap in (False,) if out_of_town else (False, True):
         moved = map_xy(shapes, lambda x, y: (y, x)) if swap else shapes
         for crs in [None] if target is None else options:
             if _distance_m(moved, crs, reference) <= NEAR_M:

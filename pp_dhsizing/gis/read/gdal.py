@@ -22,10 +22,11 @@ from pp_dhsizing.errors import InputError
 from pp_dhsizing.files.text import decode, detect_encoding, guess_notes, read_bytes
 from pp_dhsizing.gis.read import dbase, formats
 from pp_dhsizing.gis.read.choice import Candidate
-from pp_dhsizing.gis.read.layer import MAX_FEATURES, Layer, Role, check_size
+from pp_dhsizing.gis.read.layer import Layer, Role, check_size
 
 _FAILURES = (
     OSError,
+    IndexError,
     DataSourceError,
     DataLayerError,
     CRSError,
@@ -106,10 +107,9 @@ def read_vector(chosen: Candidate, *, source: str, role: Role, encoding: str | N
 
 
 def _read(data: str | bytes, source: str, **options: Any) -> gpd.GeoDataFrame:
-    info = pyogrio.read_info(data, **options)
+    info = pyogrio.read_info(data, force_feature_count=True, **options)
     check_size(source, features=info["features"])
-    limit = MAX_FEATURES + 1 if info["features"] < 0 else None
-    frame = pyogrio.read_dataframe(data, on_invalid="fix", max_features=limit, **options)
+    frame = pyogrio.read_dataframe(data, on_invalid="fix", **options)
     if not isinstance(frame, gpd.GeoDataFrame):
         raise InputError(f"{source} has no geometry. Save the layer again with it.")
     if len(frame) < info["features"]:
@@ -183,10 +183,12 @@ def _read_shapefile(
     # A copy has a plain name whatever the user's is, and can do without a damaged .prj.
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder, "layer.shp")
-        parts = {".shp": file, ".shx": index, ".dbf": table, ".prj": formats.sidecar(file, ".prj")}
-        for suffix, part in parts.items():
-            if part is not None:
-                shutil.copyfile(part, copy.with_suffix(suffix))
+        for suffix, part in {".shp": file, ".shx": index, ".dbf": table}.items():
+            shutil.copyfile(part, copy.with_suffix(suffix))
+        if (prj := formats.sidecar(file, ".prj")) and prj.stat().st_size:
+            # pyogrio fails on a CRS whose name is not UTF-8.
+            wkt = read_bytes(prj)
+            copy.with_suffix(".prj").write_text(wkt.decode(detect_encoding(wkt), "ignore"), "utf-8")
         try:
             pyogrio.read_info(copy, encoding=_BYTES)
         except CRSError:

@@ -13,9 +13,9 @@ from pp_dhsizing.errors import InputError
 from pp_dhsizing.files.columns import matching_names
 from pp_dhsizing.files.paths import MB, existing_file
 from pp_dhsizing.gis.read.gdal import openable, reading
-from pp_dhsizing.gis.read.layer import MAX_FEATURES, Layer, Role
+from pp_dhsizing.gis.read.layer import Layer, Role
 
-MAX_PBF_BYTES = 200 * MB
+MAX_PBF_BYTES = 100 * MB
 
 _QUERIES = {
     "streets": ("lines", "highway IS NOT NULL"),
@@ -40,7 +40,6 @@ def read_osm(file: Path, *, role: Role) -> Layer:
             layer=name,
             where=where,
             on_invalid="fix",
-            max_features=MAX_FEATURES + 1,
             USE_CUSTOM_INDEXING="NO",
         )
     if features.empty:

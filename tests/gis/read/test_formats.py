@@ -151,6 +151,13 @@ def test_a_damaged_prj_is_a_missing_crs(tmp_path, read, streets, assert_same):
     assert_same(read(tmp_path / "s.shp", input__crs="EPSG:25832"))
 
 
+def test_a_prj_in_a_code_page(tmp_path, read, streets, assert_same):
+    streets.to_file(tmp_path / "s.shp")
+    prj = tmp_path / "s.prj"
+    prj.write_text(prj.read_text().replace("ETRS_1989_UTM_Zone_32N", "Süd"), encoding="cp1252")
+    assert_same(read(tmp_path / "s.shp"))
+
+
 @pytest.mark.parametrize("codec", ["utf-8-sig", "utf-16", "cp1252"])
 def test_geojson_text(tmp_path, read, streets, assert_same, codec):
     file = tmp_path / "s.json"

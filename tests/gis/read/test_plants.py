@@ -74,3 +74,12 @@ def test_faults_in_a_layer(read, layer):
     ]:
         with pytest.raises(InputError, match=cause):
             read(plants=plants)
+
+
+def test_a_plant_out_of_town_is_not_taken_for_swapped(read, streets, buildings):
+    layers = (
+        frame.set_geometry(frame.translate(-561_000, -5_564_000)).set_crs(6678, allow_override=True)
+        for frame in (streets, buildings)
+    )
+    site = read(*layers, (4000, 0))
+    assert site.frame.from_metres(site.plants.geometry[0]).x == pytest.approx(4000)
