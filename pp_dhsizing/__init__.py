@@ -1,1 +1,61 @@
-"""Least-cost routing and pipe sizing of district heating networks with pandapipes."""
+"""Least-cost routing and pipe sizing of district heating networks with pandapipes.
+
+The names in `__all__`, here and in `operation` and `utilities`, are the public interface. They
+are loaded on first use, so that the command line starts at once.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from pp_dhsizing.errors import DhsizingError, InfeasibleError, InputError, PipeflowError
+
+if TYPE_CHECKING:
+    from pp_dhsizing.building import build_network, read_network
+    from pp_dhsizing.control import SizingController
+    from pp_dhsizing.design import Design
+    from pp_dhsizing.output import export, write_results
+    from pp_dhsizing.sizes import evaluate, set_sizes, size_network, size_options
+    from pp_dhsizing.study import Study
+
+__version__ = "0.1.0"
+__all__ = [
+    "Design",
+    "DhsizingError",
+    "InfeasibleError",
+    "InputError",
+    "PipeflowError",
+    "SizingController",
+    "Study",
+    "build_network",
+    "evaluate",
+    "export",
+    "read_network",
+    "set_sizes",
+    "size_network",
+    "size_options",
+    "write_results",
+]
+
+_MODULES = {
+    "Design": "design",
+    "SizingController": "control",
+    "Study": "study",
+    "build_network": "building",
+    "evaluate": "sizes",
+    "export": "output",
+    "read_network": "building",
+    "set_sizes": "sizes",
+    "size_network": "sizes",
+    "size_options": "sizes",
+    "write_results": "output",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -8,6 +8,8 @@ from pp_dhsizing.study.section import Positive, Section
 class Input(Section):
     """How the layers are read."""
 
+    plants: tuple[str, ...] = ()
+    """For the command line: the plants, each a layer's path or "X,Y" (--plant)."""
     crs: str | None = None
     """CRS of layers that have none or an impossible one: "EPSG:25832", or "local" (--crs)."""
     encoding: str | None = None

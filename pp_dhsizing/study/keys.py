@@ -1,6 +1,7 @@
 """Study keys as people write them: dotted, nested, mistyped."""
 
 import difflib
+import re
 import typing
 from collections.abc import Iterator, Mapping
 from os import PathLike
@@ -12,6 +13,7 @@ from pydantic import BaseModel, ValidationError
 from pp_dhsizing.errors import InputError
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls")
+_HAS_SUFFIX = re.compile(r"\.[A-Za-z]")
 
 
 def section_type(annotation: Any) -> type[BaseModel] | None:
@@ -88,6 +90,11 @@ def with_absolute_paths(settings: Mapping[str, Any], folder: Path) -> dict[str, 
             result[key] = value if key == "mapping" else with_absolute_paths(value, folder)
         elif key.endswith("_file"):
             result[key] = absolute(value)
+        elif key == "plants" and isinstance(value, str | list):
+            places = [value] if isinstance(value, str) else value
+            result[key] = [
+                absolute(each) if _HAS_SUFFIX.search(str(each)) else each for each in places
+            ]
         elif key == "catalogues" and isinstance(value, str | list):
             names = [value] if is_table_file(value) else value
             names = names.split(",") if isinstance(names, str) else names

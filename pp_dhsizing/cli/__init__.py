@@ -1,0 +1,45 @@
+"""The command line: arguments in, library calls, messages out. Internal.
+
+Its modules import the library inside their functions, so that `--help` is instant.
+"""
+
+from typing import Annotated
+
+import typer
+
+from pp_dhsizing import __version__
+from pp_dhsizing.cli import design, start
+
+app = typer.Typer(
+    name="pp-dhsizing",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _command in (design.design, design.size, start.example, start.init):
+    app.command()(_command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"pp-dhsizing {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Route and size district heating networks at least annual cost, with pandapipes.
+
+    Exit codes: 0 done, 2 bad input, 3 no feasible design.
+    """
+
+
+def main() -> None:
+    app(prog_name="pp-dhsizing")

@@ -1,0 +1,105 @@
+"""The commands that design a network: from GIS layers, or from a net."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from pp_dhsizing.cli.common import Out, Preset, Settings, StudyFile, reporting, study_from
+from pp_dhsizing.errors import InputError
+
+
+def _option(name: str, metavar: str, text: str) -> Any:
+    return typer.Option(name, metavar=metavar, help=text, show_default=False)
+
+
+def design(
+    streets: Annotated[str, typer.Argument(help="Line layer, or an OpenStreetMap file.")],
+    buildings: Annotated[
+        str, typer.Argument(help="Points or footprints, or a table with coordinates.")
+    ],
+    out: Out,
+    plant: Annotated[
+        list[str] | None,
+        _option("--plant", "FILE|X,Y", "A layer, or a place in the streets' CRS. May be repeated."),
+    ] = None,
+    peak_kw: Annotated[str | None, _option("--peak-kw", "COLUMN", "Column of peak loads.")] = None,
+    annual_kwh: Annotated[
+        str | None, _option("--annual-kwh", "COLUMN", "Column of annual demands.")
+    ] = None,
+    peak_w_per_m2: Annotated[
+        float | None, _option("--peak-w-per-m2", "N", "Peak load by footprint area.")
+    ] = None,
+    road_class: Annotated[
+        str | None, _option("--road-class", "COLUMN", "Column of road classes.")
+    ] = None,
+    crs: Annotated[
+        str | None, _option("--crs", "CRS", "CRS of layers that have none or an impossible one.")
+    ] = None,
+    encoding: Annotated[
+        str | None, _option("--encoding", "NAME", "Text encoding of the files.")
+    ] = None,
+    study: StudyFile = None,
+    preset: Preset = None,
+    settings: Settings = None,
+) -> None:
+    """Route and size a network from GIS layers."""
+    loads = {
+        "demand.peak_kw_column": peak_kw,
+        "demand.annual_kwh_column": annual_kwh,
+        "demand.peak_w_per_m2": peak_w_per_m2,
+    }
+    others = {
+        "roads.column": road_class,
+        "input.crs": crs,
+        "input.encoding": encoding,
+        "input.plants": plant,
+    }
+    # A flag for the loads replaces whichever source of loads the study names.
+    flags: dict[str, Any] = loads if any(value is not None for value in loads.values()) else {}
+    flags |= {key: value for key, value in others.items() if value is not None}
+    with reporting():
+        from pp_dhsizing.files.atomic import check_writable
+
+        chosen = study_from(study, preset, settings, flags=flags)
+        if not chosen.input.plants:
+            raise InputError("No plant is given. Add --plant FILE or --plant X,Y.")
+        check_writable(out)
+        from pp_dhsizing.building import unsized_network
+
+        text = _size(
+            unsized_network(streets, buildings, list(chosen.input.plants), chosen), None, out
+        )
+    typer.echo(text)
+
+
+def size(
+    net: Annotated[
+        Path, typer.Argument(metavar="NET.json", help="A net saved by pandapipes.to_json.")
+    ],
+    out: Out,
+    study: StudyFile = None,
+    preset: Preset = None,
+    settings: Settings = None,
+) -> None:
+    """Size a pandapipes net that you already have."""
+    with reporting():
+        from pp_dhsizing.files.atomic import check_writable
+
+        check_writable(out)
+        from pp_dhsizing.network.loading import load_net
+        from pp_dhsizing.network.record import study_of
+
+        loaded = load_net(net)
+        text = _size(loaded, study_from(study, preset, settings, base=study_of(loaded)), out)
+    typer.echo(text)
+
+
+def _size(net: Any, study: Any, out: Path) -> str:
+    from pp_dhsizing.cli.summary import summary_text
+    from pp_dhsizing.output import write_results
+    from pp_dhsizing.sizes import size_network
+
+    result = size_network(net, study)
+    write_results(result, out)
+    return f"{summary_text(result)}\n\nWritten to {out}; start with report.html."

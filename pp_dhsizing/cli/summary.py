@@ -1,0 +1,57 @@
+"""The few lines that a run prints."""
+
+import textwrap
+
+from pp_dhsizing.design import Design
+
+_MOST_KINDS = 12
+
+
+def summary_text(design: Design) -> str:
+    s = design.summary
+    money, baseline = s["currency"], s["baseline"]
+    sizes = design.segments.dn
+    left_out = f", {s['buildings_unconnected']:,} not" if s["buildings_unconnected"] else ""
+    rows = {
+        "Consumers": f"{s['buildings_connected']:,} connected{left_out}"
+        + (f"; peak {s['peak_load_kw']:,.0f} kW" if s.get("peak_load_kw") else ""),
+        "Trench": f"{s['trench_length_m']:,.0f} m in {s['segments']:,} segments, DN {sizes.min()} to {sizes.max()}",
+        "Investment": f"{s['investment']:,.0f} {money}",
+        "Annual cost": f"{s['annual_cost']:,.0f} {money}",
+        "  capital": f"{s['annual_capital_cost']:,.0f}",
+        "  heat loss": f"{s['annual_heat_loss_cost']:,.0f}",
+        "  pumping": f"{s['annual_pumping_cost']:,.0f}"
+        + (f" at a lift of {s['pump_lift_bar']:.2f} bar" if s.get("pump_lift_bar") else ""),
+    }
+    rule = f"the gradient rule of {baseline['max_pa_per_m']:g} Pa/m"
+    if s["method"] == "gradient":
+        rows["Method"] = rule
+    elif not baseline["feasible"]:
+        rows["Saving"] = f"none to state: {rule} breaks a limit"
+    else:
+        saving = baseline["annual_cost"] - s["annual_cost"]
+        share = saving / baseline["annual_cost"] if baseline["annual_cost"] else 0.0
+        rows["Saving"] = f"{saving:,.0f} {money} a year ({share:.1%}) against {rule}"
+    if s["method"] == "optimal":
+        gap = s["optimality_gap"]
+        rows["Optimality"] = (
+            "not proven" if gap is None else f"proven to within {max(gap, 1e-6):.4%}"
+        )
+    lines = [f"{name:<13}{text}" for name, text in rows.items()]
+    return "\n".join([*lines, *_findings(design)])
+
+
+def _findings(design: Design) -> list[str]:
+    """Each kind of finding with its count and its first message."""
+    kinds = design.findings.groupby("kind", sort=False).message.agg(["size", "first"])
+    if kinds.empty:
+        return []
+    lines = ["", "Findings (all of them, with their places, are in the layer `findings`)"]
+    for kind, (count, first) in kinds.head(_MOST_KINDS).iterrows():
+        printable = "".join(letter if letter.isprintable() else " " for letter in first)
+        lines.append(
+            "  " + textwrap.shorten(f"{count} x {kind}: {printable}", 158, placeholder=" ...")
+        )
+    if len(rest := kinds["size"].iloc[_MOST_KINDS:]):
+        lines.append("  " + ", ".join(f"{count} x {kind}" for kind, count in rest.items()))
+    return lines

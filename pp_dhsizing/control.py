@@ -1,0 +1,59 @@
+"""Sizing as a step of pandapipes' control loop."""
+
+from typing import Any
+
+from pandapower.control.basic_controller import Controller
+
+from pp_dhsizing.network import record
+from pp_dhsizing.network.record import Net
+from pp_dhsizing.sizes import size_network
+from pp_dhsizing.study import Study
+
+
+class SizingController(Controller):  # type: ignore[misc]
+    """Sizes the net inside `run_control`, after the controllers of lower levels have settled.
+
+    Parameters
+    ----------
+    study
+        By default the one that the net remembers.
+    every_run
+        Size at every call of `run_control`, and so at every step of a time series. By default
+        only the first call sizes, and the pipes then stay as they are.
+    in_service, order, level
+        As for any controller.
+
+    Attributes
+    ----------
+    summary
+        That of the last design, or None. `evaluate(net)` gives the whole design.
+    """
+
+    def __init__(
+        self,
+        net: Net,
+        study: Study | None = None,
+        *,
+        every_run: bool = False,
+        in_service: bool = True,
+        order: int = 0,
+        level: int = 1,
+    ) -> None:
+        # As text, so that the controller survives to_json.
+        text = None if study is None else record.study_text(record.study_of(net, study))
+        super().__init__(net, in_service=in_service, order=order, level=level, initial_run=False)
+        self.study_text = text
+        self.every_run = every_run
+        self.summary: dict[str, Any] | None = None
+        self.is_due = True
+
+    def initialize_control(self, net: Net) -> None:
+        self.is_due = self.every_run or self.summary is None
+
+    def is_converged(self, net: Net) -> bool:
+        return not self.is_due
+
+    def control_step(self, net: Net) -> None:
+        study = None if self.study_text is None else record.parsed_study(self.study_text)
+        self.summary = size_network(net, study).summary
+        self.is_due = False

@@ -1,0 +1,1 @@
+"""What heating and cooling networks add to the sizing engine. Internal."""

@@ -1,0 +1,159 @@
+"""The limits of a heat network, held against what pandapipes found."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pp_dhsizing.arrays import Ints
+from pp_dhsizing.findings import Finding, some
+from pp_dhsizing.heating.case import HeatCase
+from pp_dhsizing.heating.insulation import too_hot
+from pp_dhsizing.heating.outcome import Outcome
+from pp_dhsizing.heating.plants import plant_names
+from pp_dhsizing.network import elements, record
+from pp_dhsizing.network.diagnosis import likely_causes
+from pp_dhsizing.sizing.limits import flow_violations, in_case, segment_label
+from pp_dhsizing.sizing.options import chosen
+
+TOLERANCE_BAR = 2e-4
+
+
+def violations(case: HeatCase, outcome: Outcome, choice: Ints) -> list[Finding]:
+    """Every limit that is broken, causes before their effects."""
+    found = [*_temperatures(case, outcome, choice), *_capacities(case, outcome), *_cut_off(case)]
+    prefix = in_case(outcome.hydraulics)
+    pressures = [
+        *_lacking(case, outcome),
+        *_over_rating(case, outcome, choice),
+        *_too_low(case, outcome),
+    ]
+    return [
+        *(each._replace(message=prefix + each.message) for each in found),
+        *flow_violations(case.medium, outcome.hydraulics, choice, outcome.speed),
+        *(each._replace(message=prefix + each.message) for each in pressures),
+    ]
+
+
+def requirement_label(case: HeatCase, row: int) -> str:
+    """The consumer, plant or junction behind a requirement."""
+    consumers, plants = case.graph.consumers, case.graph.plants
+    feeding = plants[~plants.holds]
+    if row >= len(consumers) + len(feeding):
+        return f"junction {case.net.junction.index[case.needs.high[row]]}"
+    each = consumers.iloc[row] if row < len(consumers) else feeding.iloc[row - len(consumers)]
+    if record.is_built(case.net) and each.table == "heat_consumer":
+        return f"consumer {each.element}"
+    return elements.label(case.net, each.table, each.element)
+
+
+def _temperatures(case: HeatCase, outcome: Outcome, choice: Ints) -> Iterator[Finding]:
+    medium = case.medium
+    if case.name:
+        return
+    hot = np.flatnonzero(
+        chosen(too_hot(medium.options, medium.segments, medium.conditions), choice)
+    )
+    if len(hot):
+        rating = medium.options.products.max_temperature_c[choice[hot[0]]]
+        t = medium.study.temperatures
+        message = (
+            f"{segment_label(medium, hot[0], choice)}{f' and {len(hot) - 1} more' * (len(hot) > 1)}: "
+            f"the product is rated for {rating:g} °C and the water has "
+            f"{max(t.supply_c, t.return_c):g} °C. Lower temperatures.supply_c, or offer other "
+            "products in pipes.catalogues."
+        )
+        yield Finding("limit_temperature", message, *medium.drawing.middle(hot[0]))
+    impossible = np.flatnonzero(((outcome.t_c < 0) | (outcome.t_c > 250)) & (case.graph.side != 0))
+    if len(impossible):
+        node = impossible[np.abs(outcome.t_c[impossible]).argmax()]
+        message = (
+            f"pandapipes finds water at {outcome.t_c[node]:.0f} °C in junction "
+            f"{case.net.junction.index[node]}. {likely_causes(case.net)}"
+        )
+        yield Finding("impossible_temperature", message, *medium.drawing.xy[node])
+
+
+def _capacities(case: HeatCase, outcome: Outcome) -> Iterator[Finding]:
+    plants = case.graph.plants
+    for row in np.flatnonzero(outcome.plant_heat_w > case.capacity_w * (1 + 1e-6)):
+        message = (
+            f'Plant "{plant_names(case.net, plants)[row]}" must give '
+            f"{outcome.plant_heat_w[row] / 1e3:,.0f} kW, heat loss included, and has a capacity_kw of "
+            f"{case.capacity_w[row] / 1e3:,.0f}. Add capacity, or connect less load."
+        )
+        yield Finding("limit_capacity", message, *case.medium.drawing.xy[plants.high[row]])
+
+
+def _cut_off(case: HeatCase) -> Iterator[Finding]:
+    lost = case.medium.graph.consumers.drop(case.rows)
+    if len(lost):
+        named = some(f"{row.table} {row.element}" for row in lost.itertuples())
+        message = f"No plant reaches {named}. Add a plant or a ring, or drop the case."
+        yield Finding("limit_supply", message, *case.medium.drawing.xy[lost.high.iloc[0]])
+
+
+def _lacking(case: HeatCase, outcome: Outcome) -> Iterator[Finding]:
+    short = np.flatnonzero(outcome.spare_bar < -TOLERANCE_BAR)
+    for row in short[np.argsort(outcome.spare_bar[short], kind="stable")]:
+        zone = case.graph.zone[case.needs.high[row]]
+        cause = "the ext grid's pressure" if case.pumps.is_held[zone] else "pump.lift_bar"
+        message = (
+            f"{requirement_label(case, row)} lacks {-outcome.spare_bar[row]:.3g} bar with a lift of "
+            f"{outcome.lift_bar[zone]:.3g} bar. Raise {cause}, or lower limits.min_consumer_dp_bar."
+            f"{_bottleneck(case, outcome, row)}"
+        )
+        yield Finding("limit_consumer_dp", message, *case.medium.drawing.xy[case.needs.high[row]])
+
+
+def _bottleneck(case: HeatCase, outcome: Outcome, row: int) -> str:
+    """A sentence on the pipes that are kept on the way to a requirement."""
+    graph, table = case.graph, case.medium.segments.table
+    fixed = table.status.isin(["existing", "locked"]).to_numpy()
+    if not fixed.any():
+        return ""
+    nodes = graph.forest.path_to(case.needs.high[row])
+    segment = case.branching.of_link[graph.up_link[nodes[1:]]]
+    fall = -np.diff((outcome.p_bar - case.levels.gain)[nodes]) * np.r_[fixed, False][segment]
+    if not (fall > 0).any():
+        return ""
+    worst = segment[np.argsort(-fall, kind="stable")[: min(3, int((fall > 0).sum()))]]
+    return f" The bottlenecks on its way are in segment {some(table.segment[worst])}, whose size is fixed."
+
+
+def _over_rating(case: HeatCase, outcome: Outcome, choice: Ints) -> Iterator[Finding]:
+    levels, medium = case.levels, case.medium
+    over = outcome.p_bar[case.pumps.outlet][levels.zone] - chosen(levels.highest_outlet, choice)
+    for zone in np.unique(levels.zone[over > TOLERANCE_BAR]):
+        e = int(np.where(levels.zone == zone, over, -np.inf).argmax())
+        rating, limit = levels.rating[choice[e]], medium.study.limits.max_pressure_bar
+        row = int(
+            np.where(case.graph.zone[case.needs.high] == zone, outcome.spare_bar, np.inf).argmin()
+        )
+        lift = outcome.lift_bar[zone]
+        bound = (
+            f"limits.max_pressure_bar = {limit:g}"
+            if rating == limit
+            else f"its product's rating of {rating:g} bar"
+        )
+        message = (
+            f"{segment_label(medium, e, choice)} would bear {rating + over[e]:.2f} bar, over {bound}: "
+            f"{outcome.p_bar[case.pumps.outlet[zone]] - lift:.2f} bar at the pump's inlet, "
+            f"{lift:.2f} bar of lift for {requirement_label(case, row)}, and "
+            f"{levels.at_lowest[e] + levels.excess[zone]:.2f} bar from its place. Raise the limit, "
+            "offer larger or stronger pipes, or lower limits.min_consumer_dp_bar or "
+            f"pump.static_pressure_bar.{_bottleneck(case, outcome, row)}"
+        )
+        yield Finding("limit_pressure", message, *medium.drawing.middle(e))
+
+
+def _too_low(case: HeatCase, outcome: Outcome) -> Iterator[Finding]:
+    levels, pumps = case.levels, case.pumps
+    lacking = np.where(pumps.inlet >= 0, levels.least_inlet - outcome.p_bar[pumps.inlet], 0.0)
+    for zone in np.flatnonzero(lacking > TOLERANCE_BAR):
+        e = int(np.where(levels.zone == zone, levels.at_highest, np.inf).argmin())
+        message = (
+            f"The highest point, in segment {case.medium.segments.table.segment[e]}, lacks "
+            f"{lacking[zone]:.3g} bar of the {levels.floor[zone]:.3g} bar that limits.min_pressure_bar "
+            "and limits.boiling_margin_bar ask for. Raise the pressure of the ext grid."
+        )
+        yield Finding("limit_low_pressure", message, *case.medium.drawing.middle(e))

@@ -1,0 +1,258 @@
+"""The temperatures and loads of a net, as its owner wrote them or as the study sets them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pp_dhsizing.arrays import Bools, Floats
+from pp_dhsizing.errors import InputError
+from pp_dhsizing.findings import Finding, some
+from pp_dhsizing.network import elements, record, resize
+from pp_dhsizing.network.build import OUR_FLOW
+from pp_dhsizing.network.diagnosis import likely_causes
+from pp_dhsizing.network.elements import column, table, values
+from pp_dhsizing.network.graph import RETURN, Graph
+from pp_dhsizing.network.record import Net
+from pp_dhsizing.physics.water import ZERO_C_IN_K
+from pp_dhsizing.study import Study
+from pp_dhsizing.study.conditions import WARMEST_COOLING_SUPPLY_C
+
+# pandapipes divides a consumer's heat by its flow.
+_LEAST_MDOT = 1e-4
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """`study` has the net's temperatures filled in.
+
+    Attributes
+    ----------
+    supply_c, return_c, heat_capacity
+        By zone; the last in J/(kg K).
+    ground_c
+        For each row of net.pipe.
+    load_w, annual_kwh, mdot, adjustable
+        By consumer. Loads are positive in cooling too. `adjustable` flows are ours to raise.
+    """
+
+    study: Study
+    supply_c: Floats
+    return_c: Floats
+    heat_capacity: Floats
+    ground_c: Floats
+    load_w: Floats
+    annual_kwh: Floats
+    mdot: Floats
+    adjustable: Bools
+
+    @property
+    def sign(self) -> int:
+        """1 for heating, -1 for cooling."""
+        return -1 if self.study.temperatures.cooling else 1
+
+    @property
+    def w_per_kg_per_s(self) -> Floats:
+        return np.asarray(self.heat_capacity * np.abs(self.supply_c - self.return_c))
+
+
+def read_conditions(net: Net, graph: Graph, study: Study, findings: list[Finding]) -> Conditions:
+    """Where the study sets another supply temperature, the plants of `net` are changed to it."""
+    consumers, zone = graph.consumers, graph.consumers.zone.to_numpy()
+    supply_c = _supply_c(net, graph, study, findings)
+    adjustable = np.zeros(len(consumers), dtype=bool)
+    if record.is_built(net):
+        ours = resize.is_ours(net.heat_consumer, "controlled_mdot_kg_per_s", OUR_FLOW)
+        adjustable = consumers.element.isin(net.heat_consumer.index[ours]) & (
+            consumers.table == "heat_consumer"
+        )
+        adjustable = np.asarray(adjustable)
+    heat_w, mdot = _as_written(net, graph, supply_c[zone])
+    return_c = _return_c(net, graph, study, supply_c, heat_w, mdot, findings)
+    ground_c, typical_c = _ground_c(net, graph, study, findings)
+
+    settled = {"supply_c": supply_c[0], "return_c": return_c[0], "ground_c": typical_c}
+    study = study.updated({"temperatures": settled})
+    sign = -1 if study.temperatures.cooling else 1
+    if (np.sign(supply_c - return_c) != sign).any():
+        raise InputError("The net has both heating and cooling circuits. Size them as two nets.")
+    heat_capacity = np.asarray(net.fluid.get_heat_capacity((supply_c + return_c) / 2 + ZERO_C_IN_K))
+    w_per_flow = (heat_capacity * np.abs(supply_c - return_c))[zone]
+    load_w = np.where(
+        np.isnan(heat_w), mdot * w_per_flow, np.where(adjustable, np.abs(heat_w), sign * heat_w)
+    )
+    mdot = np.where(adjustable, np.maximum(load_w / w_per_flow, _LEAST_MDOT), mdot)
+    if record.is_built(net):
+        resize.assign(net, consumers[adjustable], "qext_w", sign * load_w[adjustable])
+        side_c = np.where(graph.side == RETURN, return_c[graph.zone], supply_c[graph.zone])
+        net.junction["tfluid_k"] = side_c + ZERO_C_IN_K
+        record.write(net, return_c=float(return_c[0]))
+
+    annual_kwh = values(net, consumers, "annual_kwh")
+    annual_kwh = np.where(
+        np.isnan(annual_kwh), load_w / 1e3 * study.demand.full_load_hours, annual_kwh
+    )
+    return Conditions(
+        study, supply_c, return_c, heat_capacity, ground_c, load_w, annual_kwh, mdot, adjustable
+    )
+
+
+def _overrides(study: Study, name: str, own_c: float) -> bool:
+    """Whether the study sets a temperature, and to another than the net has.
+
+    A study file of an earlier run repeats the net's typical value, and must not flatten the rest.
+    """
+    differs = not abs(getattr(study.temperatures, name) - own_c) < 0.006
+    return record.is_set(study, f"temperatures.{name}") and differs
+
+
+def _supply_c(net: Net, graph: Graph, study: Study, findings: list[Finding]) -> Floats:
+    plants, grids = graph.plants, table(net, "ext_grid")
+    stated_k = np.fmax(values(net, plants, "t_flow_k"), values(net, plants, "t_k"))
+    if len(grids):
+        # An ext grid may set the temperature for a pump.
+        at_outlet = grids[column(grids, "in_service", 1) != 0].groupby("junction").t_k.max()
+        stated_k = np.where(
+            np.isnan(stated_k), at_outlet.reindex(net.junction.index[plants.high]), stated_k
+        )
+    stated_k = np.where(
+        np.isnan(stated_k) & plants.holds, column(net.junction, "tfluid_k")[plants.high], stated_k
+    )
+    by_zone = pd.Series(stated_k - ZERO_C_IN_K).groupby(plants.zone)
+    own_c = (
+        by_zone.max()
+        .where(by_zone.max() > WARMEST_COOLING_SUPPLY_C, by_zone.min())
+        .round(2)
+        .to_numpy()
+    )
+    if not _overrides(study, "supply_c", own_c[0]):
+        return np.asarray(own_c)
+    wanted_c = study.temperatures.supply_c
+    resize.assign(
+        net, plants[plants.table.isin(elements.PUMPS)], "t_flow_k", wanted_c + ZERO_C_IN_K
+    )
+    resize.assign(net, plants[plants.table == "ext_grid"], "t_k", wanted_c + ZERO_C_IN_K)
+    if not record.is_built(net):
+        message = (
+            f"The plants supplied {own_c[0]:g} °C, and are set to the study's {wanted_c:g} °C."
+        )
+        findings.append(Finding("supply_temperature_set", message))
+    return np.full(len(own_c), wanted_c)
+
+
+def _as_written(net: Net, graph: Graph, supply_c: Floats) -> tuple[Floats, Floats]:
+    """Each consumer's heat (NaN if it states none) and flow, if the supply arrived uncooled."""
+    consumers = graph.consumers
+    heat_w, mdot = values(net, consumers, "qext_w"), consumers.mdot.to_numpy()
+    by_return = supply_c + ZERO_C_IN_K - values(net, consumers, "treturn_k")
+    delta_k = np.fmax(values(net, consumers, "deltat_k"), by_return)
+    heat_capacity = net.fluid.get_heat_capacity(supply_c + ZERO_C_IN_K - np.nan_to_num(delta_k) / 2)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        mdot = np.where(
+            np.isnan(mdot), np.where(heat_w == 0, 0.0, heat_w / (heat_capacity * delta_k)), mdot
+        )
+    heat_w = np.where(np.isnan(heat_w), mdot * heat_capacity * delta_k, heat_w)
+
+    is_open = open_consumers(graph)
+    if (bad := ~is_open & ~(np.isfinite(mdot) & (mdot >= 0))).any():
+        named = some(f"{row.table} {row.element}" for row in consumers[bad].itertuples())
+        raise InputError(
+            f"{named} would draw a negative or an endless flow. Give the heat and the temperature "
+            f"difference the same sign, and the flow none. {likely_causes(net)}"
+        )
+    for row in np.flatnonzero(is_open):
+        plants = graph.plants[graph.plants.zone == consumers.zone[row]]
+        rest = plants.mdot.sum() - mdot[~is_open & (consumers.zone == consumers.zone[row])].sum()
+        if plants.table.iloc[0] == "circ_pump_mass" and rest <= 0:
+            raise InputError(
+                f"The other consumers draw {-rest:.3g} kg/s more than the pump gives, so "
+                f"{elements.label(net, consumers.table[row], consumers.element[row])} would run "
+                "backwards. Raise mdot_flow_kg_per_s."
+            )
+        mdot[row] = max(rest, _LEAST_MDOT)
+    return heat_w, mdot
+
+
+def open_consumers(graph: Graph) -> Bools:
+    """Those that take whatever flow the pump leaves them."""
+    return np.asarray(graph.consumers.mdot.isna() & (graph.consumers.table != "heat_consumer"))
+
+
+def _return_c(
+    net: Net,
+    graph: Graph,
+    study: Study,
+    supply_c: Floats,
+    heat_w: Floats,
+    mdot: Floats,
+    findings: list[Finding],
+) -> Floats:
+    zone, count = graph.consumers.zone.to_numpy(), len(supply_c)
+    known = ~np.isnan(heat_w)
+    flow = np.bincount(zone[known], mdot[known], count)
+    mixed_j_per_kg = np.bincount(zone[known], heat_w[known], count) / np.maximum(flow, 1e-12)
+    own_c = supply_c - mixed_j_per_kg / 4190
+    own_c = supply_c - mixed_j_per_kg / net.fluid.get_heat_capacity(
+        (supply_c + own_c) / 2 + ZERO_C_IN_K
+    )
+    if record.is_built(net):
+        own_c[:] = record.read(net)["return_c"]
+    if _overrides(study, "return_c", own_c[0]):
+        return np.full(count, study.temperatures.return_c)
+    if (own_c <= 0).any():
+        raise InputError(
+            f"The consumers would return water at {own_c.min():.0f} °C. {likely_causes(net)}"
+        )
+    unknown = (np.abs(own_c - supply_c) < 1) & (not record.is_built(net))
+    if unknown.any():
+        # A return side that is modelled apart has its temperature in its junctions.
+        back = graph.side == RETURN
+        drawn_c = (
+            np.median(column(net.junction, "tfluid_k")[back]) - ZERO_C_IN_K
+            if back.any()
+            else np.inf
+        )
+        guess_c = np.where(
+            supply_c > WARMEST_COOLING_SUPPLY_C,
+            np.minimum(study.temperatures.return_c, supply_c - 10),
+            supply_c + 8,
+        )
+        own_c = np.where(
+            unknown, np.where((drawn_c > 25) & (drawn_c < supply_c - 5), drawn_c, guess_c), own_c
+        )
+        message = (
+            f"The consumers state next to no heat, so the return is taken as {own_c[unknown][0]:.4g} °C. "
+            "Set temperatures.return_c to change that."
+        )
+        findings.append(Finding("return_temperature_assumed", message))
+    return np.asarray(own_c.round(2))
+
+
+def _ground_c(
+    net: Net, graph: Graph, study: Study, findings: list[Finding]
+) -> tuple[Floats, float]:
+    """The undisturbed ground at each pipe, and its mean."""
+    pipes, used = net.pipe, graph.pipe[graph.pipe >= 0]
+    coupled = resize.is_ours(pipes, "text_k", resize.WRITTEN_TEXT_K)
+    own_c = np.where(coupled, column(pipes, resize.GROUND_K), column(pipes, "text_k")) - ZERO_C_IN_K
+    wanted_c = study.temperatures.ground_c
+    unset = ~((own_c > -60) & (own_c < 60))
+    own_c[unset] = wanted_c
+    mean_c = round(
+        float(np.average(own_c[used], weights=graph.length_m[graph.pipe >= 0] + 1e-9)), 2
+    )
+    if _overrides(study, "ground_c", mean_c):
+        return np.full(len(pipes), wanted_c), wanted_c
+    if unset[used].any():
+        message = (
+            f"pipe {some(pipes.index[used[unset[used]]])}: text_k is missing or no temperature of "
+            f"the ground in kelvin, and {wanted_c:g} °C stands in for it."
+        )
+        findings.append(Finding("ground_temperature_assumed", message))
+    if not 0 <= mean_c <= 30:
+        message = (
+            f"The pipes' text_k is {mean_c:g} °C, and the heat loss of the whole year is priced "
+            "with it. If that is the air on a design day, set temperatures.ground_c."
+        )
+        findings.append(Finding("ground_temperature_doubtful", message))
+    return own_c, min(max(mean_c, -30.0), 50.0)

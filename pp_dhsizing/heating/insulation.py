@@ -1,0 +1,132 @@
+"""The heat loss of every option, in the form that pandapipes computes too.
+
+A pipe of a pair loses U (T - Tg) less a share of what its partner would lose. pandapipes knows
+lone pipes only, but gives the same result if that share is added to its surroundings, `text_k`.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pp_dhsizing.arrays import Floats, Ints
+from pp_dhsizing.catalogue import buried
+from pp_dhsizing.costs import energy
+from pp_dhsizing.findings import Finding, some
+from pp_dhsizing.heating.conditions import Conditions
+from pp_dhsizing.network import resize
+from pp_dhsizing.network.elements import column
+from pp_dhsizing.network.graph import SUPPLY, Graph
+from pp_dhsizing.network.record import Net
+from pp_dhsizing.network.trace import Segments
+from pp_dhsizing.physics.water import ZERO_C_IN_K
+from pp_dhsizing.sizing.options import Options, trenches
+
+
+@dataclass(frozen=True)
+class Insulation:
+    """`conductance` in W/(m K), `coupling` and `loss_w` are tables of options.
+
+    The others are given for the rows `pipes` of net.pipe: their segment, their own conductance
+    and surroundings as they are, the ground, and the temperature of the other side.
+    """
+
+    conductance: Floats
+    coupling: Floats
+    loss_w: Floats
+    pipes: Ints
+    segment: Ints
+    own_conductance: Floats
+    own_text_c: Floats
+    ground_c: Floats
+    partner_c: Floats
+
+    def of_pipes(self, choice: Ints) -> tuple[Floats, Floats]:
+        """The conductance and the surroundings of each of `pipes` with these sizes."""
+        product = choice[self.segment]
+        as_is = product == self.conductance.shape[1] - 1
+        text_c = self.ground_c + self.coupling[self.segment, product] * (
+            self.partner_c - self.ground_c
+        )
+        conductance = np.where(as_is, self.own_conductance, self.conductance[self.segment, product])
+        return conductance, np.where(as_is, self.own_text_c, text_c)
+
+    def write(self, net: Net, choice: Ints) -> None:
+        """Set the heat loss of the pipes, which have their diameters already."""
+        conductance, text_c = self.of_pipes(choice)
+        text_k = text_c + ZERO_C_IN_K
+        resize.set_pipes(
+            net, self.pipes, u_w_per_m2k=conductance / _perimeter_m(net)[self.pipes], text_k=text_k,
+            **{resize.WRITTEN_TEXT_K: text_k, resize.GROUND_K: self.ground_c + ZERO_C_IN_K},
+        )  # fmt: skip
+
+
+def _perimeter_m(net: Net) -> Floats:
+    outer_mm = column(net.pipe, "outer_diameter_mm")
+    return np.pi * np.where(outer_mm > 0, outer_mm, column(net.pipe, "inner_diameter_mm", 1)) / 1e3
+
+
+def insulation_of(
+    net: Net, graph: Graph, segments: Segments, options: Options, conditions: Conditions
+) -> Insulation:
+    conductance, coupling = np.zeros((2, *options.permitted.shape))
+    for name, paired, rows in trenches(segments):
+        found = buried.conductances(options.products, conditions.study, name, paired=paired)
+        conductance[rows, :-1], coupling[rows, :-1] = found.own, found.coupling * paired
+
+    links = np.flatnonzero(graph.pipe >= 0)
+    pipes, zone, length_m = graph.pipe[links], graph.zone[graph.a[links]], graph.length_m[links]
+    both = (conditions.supply_c[zone], conditions.return_c[zone])
+    water_c, partner_c = np.where(graph.side[graph.a[links]] == SUPPLY, both, both[::-1])
+    segment, ground_c = segments.of_pipe[pipes], conditions.ground_c[pipes]
+
+    def summed(per_m: Floats) -> Floats:
+        return np.bincount(segment, per_m * length_m, len(segments))[:, None]
+
+    loss_w = conductance * (summed(water_c - ground_c) - coupling * summed(partner_c - ground_c))
+    own = (column(net.pipe, "u_w_per_m2k", 0.0) * _perimeter_m(net))[pipes]
+    shift_k = column(net.pipe, "text_k") - column(net.pipe, resize.GROUND_K)
+    own_text_c = (
+        ground_c
+        + np.where(resize.is_ours(net.pipe, "text_k", resize.WRITTEN_TEXT_K), shift_k, 0.0)[pipes]
+    )
+    loss_w[:, -1:] = summed(own * (water_c - own_text_c))
+    return Insulation(
+        conductance, coupling, loss_w, pipes, segment, own, own_text_c, ground_c, partner_c
+    )
+
+
+def too_hot(options: Options, segments: Segments, conditions: Conditions) -> np.ndarray:
+    """Table of options: the water is warmer than the product is rated for."""
+    warmest_c = np.maximum(conditions.supply_c, conditions.return_c)[segments.table.zone]
+    return np.asarray(warmest_c[:, None] > options.by_product("max_temperature_c", np.inf))
+
+
+def with_heat_loss(
+    options: Options,
+    insulation: Insulation,
+    segments: Segments,
+    conditions: Conditions,
+    findings: list[Finding],
+) -> Options:
+    """The options with the cost of their loss, and without those that cannot stand the heat."""
+    hot = too_hot(options, segments, conditions)
+    rest = options.permitted & ~hot
+    # Where nothing else is left, the design is simulated all the same, and the limit is named.
+    permitted = np.where(rest.any(axis=1, keepdims=True), rest, options.permitted)
+    products = options.products
+    if len(unused := products.catalogue[hot.all(axis=0)[:-1] & products.offered].unique()):
+        message = f"{some(unused)}: products rated below the water's temperature are left out."
+        findings.append(Finding("products_left_out", message))
+    lossless = (
+        (segments.table.status != "new")
+        & (options.present == options.as_is)
+        & (insulation.loss_w[:, -1] == 0)
+    )
+    if len(kept := segments.table.segment[lossless & (segments.table.length_m > 0)]):
+        message = f"Segment {some(kept)} has no u_w_per_m2k, and loses no heat while it is kept."
+        findings.append(Finding("no_heat_loss", message))
+    # The ground may help a cooling network, but no pipe is bought for that.
+    running = np.maximum(conditions.sign * insulation.loss_w, 0) * energy.heat_cost_per_w(
+        conditions.study
+    )
+    return replace(options, permitted=permitted, running=running)

@@ -1,0 +1,138 @@
+"""The pressures at the plants: which can be set, how far, and setting them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pp_dhsizing.arrays import Bools, Floats, Ints
+from pp_dhsizing.errors import InputError
+from pp_dhsizing.findings import some
+from pp_dhsizing.heating.conditions import open_consumers
+from pp_dhsizing.network import elements, record, resize
+from pp_dhsizing.network.elements import values
+from pp_dhsizing.network.graph import RETURN, SUPPLY, Graph, whole_numbers
+from pp_dhsizing.network.pairing import served
+from pp_dhsizing.network.record import Net
+from pp_dhsizing.physics.water import AIR_PRESSURE_BAR, boiling_pressure_bar
+from pp_dhsizing.study import Study
+
+
+def lowest_pressure_bar(study: Study, warmest_c: float) -> float:
+    """What keeps the water from boiling, and air from leaking in."""
+    boiling = max(boiling_pressure_bar(warmest_c) - AIR_PRESSURE_BAR, 0.0)
+    return max(boiling + study.limits.boiling_margin_bar, study.limits.min_pressure_bar or 0.0)
+
+
+@dataclass(frozen=True)
+class Pumps:
+    """By zone, for its main plant. Pressures are NaN where nothing gives them.
+
+    Attributes
+    ----------
+    outlet, inlet
+        Its nodes; the inlet is -1 where there is no return.
+    held_outlet, held_inlet
+        Pressures that an ext grid holds. Without a return, the inlet's is the lowest allowed.
+    own_outlet
+        What the owner has set, which is kept if it will do.
+    throttled, throttle_link
+        A pump of set flow has the lift that its open consumer takes. That consumer, and the pipe
+        that gets the loss of its valve; -1 for other pumps.
+    root_bar
+        (nodes,) the pressure at each root above that of the main plant on the same side.
+    """
+
+    outlet: Ints
+    inlet: Ints
+    held_outlet: Floats
+    held_inlet: Floats
+    own_outlet: Floats
+    throttled: Ints
+    throttle_link: Ints
+    root_bar: Floats
+
+    @property
+    def is_held(self) -> Bools:
+        """Ext grids on both sides leave nothing to set."""
+        return ~np.isnan(self.held_outlet - self.held_inlet)
+
+
+def find_pumps(net: Net, graph: Graph, floor_bar: Floats) -> Pumps:
+    plants, taps = graph.plants, elements.taps(net)
+    main = plants.drop_duplicates("zone").sort_values("zone")
+    outlet, inlet = main.high.to_numpy(), main.low.to_numpy()
+    grids = taps[(taps.table == "ext_grid") & (graph.side[taps.node] != 0)]
+    held = np.full((2, len(main)), np.nan)
+    grid_bar = values(net, grids, "p_bar")
+    held[(graph.side[grids.node] == RETURN).astype(int)[::-1], graph.zone[grids.node][::-1]] = (
+        grid_bar[::-1]
+    )
+    held[1] = np.where(inlet < 0, floor_bar, held[1])
+
+    bar = np.full(len(graph.side) + 1, np.nan)
+    holders = plants[plants.holds & plants.table.isin(elements.PUMPS)]
+    bar[holders.high] = values(net, holders, "p_flow_bar")
+    bar[holders.low] = bar[holders.high] - values(net, holders, "plift_bar")
+    own_outlet = np.full(len(main), np.nan) if record.is_built(net) else bar[outlet]
+    bar[grids.node] = grid_bar
+    reference = np.where(graph.side == SUPPLY, bar[outlet][graph.zone], bar[inlet][graph.zone])
+    root_bar = np.zeros(len(graph.side))
+    root_bar[graph.roots] = np.nan_to_num(bar[:-1] - reference)[graph.roots]
+
+    throttled = np.full((2, len(main)), -1)
+    for zone, plant in enumerate(main.itertuples()):
+        needs_one = plant.table == "circ_pump_mass" and np.isnan(held[1, zone])
+        throttled[:, zone] = _throttle(
+            net, graph, zone, elements.label(net, plant.table, plant.element), needs_one=needs_one
+        )
+    return Pumps(outlet, inlet, held[0], held[1], own_outlet, throttled[0], throttled[1], root_bar)
+
+
+def _throttle(net: Net, graph: Graph, zone: int, pump: str, *, needs_one: bool) -> tuple[int, int]:
+    consumers = graph.consumers
+    rows = np.flatnonzero(open_consumers(graph) & (consumers.zone == zone))
+    named = some(f"{row.table} {row.element}" for row in consumers.iloc[rows].itertuples())
+    if len(rows) > needs_one:
+        raise InputError(
+            f"Nothing sets the flow through {named}, so it would change with every size. Put a "
+            "flow control in series, or use a heat_consumer. Only one consumer of a "
+            "circ_pump_mass may be left open."
+        )
+    if not needs_one:
+        return -1, -1
+    if not len(rows):
+        raise InputError(
+            f"{pump} and all of its consumers set their flows, which leaves the pressure of the "
+            "return open, and pandapipes cannot solve that. Use a circ_pump_pressure, or add an "
+            "ext grid at the pump's inlet."
+        )
+    beyond = np.abs(graph.forest.subtree_sum(served(graph)))
+    for end in (consumers.low[rows[0]], consumers.high[rows[0]]):
+        for node in graph.forest.path_to(end)[:0:-1]:
+            link = graph.up_link[node]
+            alone = beyond[node] == whole_numbers(len(consumers) + len(graph.plants))[rows[0]]
+            if alone and graph.pipe[link] >= 0 and not graph.in_ring[link]:
+                return int(rows[0]), int(link)
+    raise InputError(
+        f"{named} takes the rest of the flow of {pump}, and so sets its lift, but has no pipe of "
+        "its own in which a valve could raise that lift. Give it one, or use a circ_pump_pressure."
+    )
+
+
+def set_pumps(net: Net, graph: Graph, pumps: Pumps, lift_bar: Floats, outlet_bar: Floats) -> None:
+    """Set the pumps that hold the pressure. Several in one zone keep their differences."""
+    plants = graph.plants[graph.plants.holds & graph.plants.table.isin(elements.PUMPS)]
+    above_outlet, above_inlet = pumps.root_bar[plants.high], pumps.root_bar[plants.low]
+    sets_level = np.isnan(pumps.held_outlet[plants.zone]) & ~np.isnan(
+        values(net, plants, "p_flow_bar")
+    )
+    resize.assign(
+        net, plants[sets_level], "p_flow_bar", (outlet_bar[plants.zone] + above_outlet)[sets_level]
+    )
+    sets_lift = (plants.table == "circ_pump_pressure").to_numpy()
+    resize.assign(
+        net,
+        plants[sets_lift],
+        "plift_bar",
+        (lift_bar[plants.zone] + above_outlet - above_inlet)[sets_lift],
+    )

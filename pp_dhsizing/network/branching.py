@@ -1,0 +1,130 @@
+"""How the segments of one load case hang together."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pp_dhsizing.arrays import Bools, Floats, Ints
+from pp_dhsizing.forest import Forest
+from pp_dhsizing.network.graph import RETURN, SUPPLY, Graph, whole_numbers
+from pp_dhsizing.network.pairing import served
+from pp_dhsizing.network.trace import Segments
+
+
+@dataclass(frozen=True)
+class Branching:
+    """All arrays hold positions of segments or links, with -1 for none.
+
+    Attributes
+    ----------
+    of_link, above
+        The segment of each link; the last segment on the way to each node.
+    heads
+        (2, segments) the link nearest to the plant, on the supply and on the return.
+    feeder
+        The segment that each one branches from.
+    shared
+        The segment lies in a ring or on the way to a further plant, so that water may reach it
+        from either end.
+    tree
+        The segments as trees in which the path to a consumer holds all pipes that its water
+        passes, both ways. This is true only in the zones that are `is_tree`.
+    """
+
+    of_link: Ints
+    above: Ints
+    heads: Ints
+    feeder: Ints
+    shared: Bools
+    tree: Forest
+    is_tree: Bools
+
+    @property
+    def head(self) -> Ints:
+        """The link nearest to the plant, on the supply if there is one."""
+        return np.where(self.heads[0] >= 0, self.heads[0], self.heads[1])
+
+    def last_segment(self, high: Ints, low: Ints) -> Ints:
+        """The segment of `tree` at whose end water passes from node `high` to node `low`."""
+        return _deeper(self.tree, self.above[high], np.r_[self.above, -1][low])
+
+    def summed(self, link_values: Floats) -> Floats:
+        """Values by link, or by link and product, added up by segment."""
+        total = np.zeros((len(self.feeder) + 1, *link_values.shape[1:]))
+        np.add.at(total, self.of_link, link_values)
+        return total[:-1]
+
+    def largest(self, link_values: Floats) -> Floats:
+        """The largest of each segment's values, which are zero or more."""
+        top = np.zeros((len(self.feeder) + 1, *link_values.shape[1:]))
+        np.maximum.at(top, self.of_link, link_values)
+        return top[:-1]
+
+
+def branching(graph: Graph, segments: Segments) -> Branching:
+    count, of_link = len(segments), segments.of_links(graph)
+    own = np.r_[of_link, -1][graph.up_link] + 1.0
+    above = graph.forest.passed_down(0.0, (own == 0).astype(float), own).astype(int) - 1
+    depth = graph.forest.depth()[graph.near]
+    heads = np.full((2, count + 1), -1)
+    outermost_first = np.argsort(-depth, kind="stable")
+    for row, side in enumerate((SUPPLY, RETURN)):
+        links = outermost_first[graph.side[graph.a[outermost_first]] == side]
+        heads[row, of_link[links]] = links
+    heads = heads[:, :-1]
+    feeders = np.r_[above[graph.near], -1][heads]
+    feeder = np.where(heads[0] >= 0, feeders[0], feeders[1])
+
+    feeding = graph.plants[~graph.plants.holds]
+    marks = graph.at_nodes(np.r_[feeding.high, feeding.low], np.ones(2 * len(feeding)))
+    two_way = graph.in_ring | (graph.forest.subtree_sum(marks)[graph.far] > 0)
+    shared = np.isin(np.arange(count), of_link[two_way])
+    zones = np.arange(graph.zone.max() + 1)
+    no_rings = ~np.isin(zones, graph.zone[graph.a[graph.in_ring]])
+
+    tree = Forest(feeder)
+    is_tree = no_rings & _paths_agree(graph, of_link, above, tree)
+    if (no_rings & ~is_tree).any():
+        nested = Forest(_nested(graph, heads, feeders, feeder, depth))
+        works = no_rings & ~is_tree & _paths_agree(graph, of_link, above, nested)
+        tree = Forest(np.where(works[segments.table.zone], nested.parent, feeder))
+        is_tree |= works
+    return Branching(of_link, above, heads, feeder, shared, tree, is_tree)
+
+
+def _deeper(tree: Forest, first: Ints, second: Ints) -> Ints:
+    depth = np.r_[tree.depth(), -1]
+    return np.where(depth[second] > depth[first], second, first)
+
+
+def _paths_agree(graph: Graph, of_link: Ints, above: Ints, tree: Forest) -> Bools:
+    """By zone: does every consumer's path in `tree` hold just the pipes that its water passes?"""
+    marks = whole_numbers(len(of_link)) * (of_link >= 0)
+    ends = pd.concat([graph.consumers, graph.plants[~graph.plants.holds]])
+    high, low = ends.high.to_numpy(), ends.low.to_numpy()
+    passed = np.r_[graph.along(marks), 0.0]
+    by_segment = np.bincount(of_link + 1, marks, minlength=len(tree.parent) + 1)[1:]
+    in_tree = np.r_[tree.path_sum(by_segment), 0.0][
+        _deeper(tree, above[high], np.r_[above, -1][low])
+    ]
+    wrong = ends.zone[in_tree != passed[high] + passed[low]]
+    return ~np.isin(np.arange(graph.zone.max() + 1), wrong)
+
+
+def _nested(graph: Graph, heads: Ints, feeders: Ints, feeder: Ints, depth: Ints) -> Ints:
+    """Parents by the consumers that each segment serves, for nets with unpaired pipes."""
+    head = np.where(heads[0] >= 0, heads[0], heads[1])
+    weight = np.r_[np.abs(graph.forest.subtree_sum(served(graph)))[graph.far], 0.0][head]
+    order = np.lexsort((np.r_[depth, 0][head], heads[0] >= 0, weight))
+    order = order[weight[order] > 0]
+    parent = feeder.copy()
+    # Those that serve the same consumers form a chain, which hangs on the next larger set.
+    chains = np.split(order, np.flatnonzero(np.diff(weight[order])) + 1)
+    last = {weight[chain[0]]: chain[-1] for chain in chains}
+    for chain in chains:
+        larger = [
+            weight[f] for f in feeders[:, chain].ravel() if f >= 0 and weight[f] > weight[chain[0]]
+        ]
+        parent[chain] = np.r_[last[min(larger)] if larger else -1, chain[:-1]]
+    return parent

@@ -1,0 +1,159 @@
+"""From a routed layout to an ordinary two-pipe pandapipes net."""
+
+import numpy as np
+import pandapipes as pp
+import pandas as pd
+import shapely
+
+from pp_dhsizing.catalogue import products as catalogues
+from pp_dhsizing.errors import InputError
+from pp_dhsizing.findings import Finding, some
+from pp_dhsizing.layout import Layout
+from pp_dhsizing.network import record, resize
+from pp_dhsizing.network.graph import components
+from pp_dhsizing.network.record import Net
+from pp_dhsizing.network.trace import STATUS_COLUMN
+from pp_dhsizing.physics.water import ZERO_C_IN_K
+from pp_dhsizing.study import Study
+
+# Repeats the flow that we gave a consumer, which tells it from one that the owner has set.
+OUR_FLOW = "written_mdot_kg_per_s"
+
+
+def build(layout: Layout, study: Study) -> Net:
+    """The net, with the sizes that the layout gives. Flows, pumps and heat loss are yet to be set.
+
+    Node i of n is junction i on the supply and junction n + i on the return. A heat consumer has
+    the index of its building's row.
+    """
+    if layout.segments.empty:
+        raise InputError(
+            "Every connected building lies at the plant, so there is no pipe to design. Check "
+            "the plant's place and the buildings' coordinates."
+        )
+    net = pp.create_empty_network(name="pp_dhsizing", fluid="water")
+    supply_k = study.temperatures.supply_c + ZERO_C_IN_K
+    nodes, count = layout.nodes, len(layout.nodes)
+    pp.create_junctions(
+        net, 2 * count, pn_bar=study.pump.static_pressure_bar, tfluid_k=supply_k,
+        height_m=np.tile(nodes.height_m, 2), geodata=np.tile(nodes[["x", "y"]], (2, 1)),
+    )  # fmt: skip
+    findings = list(layout.findings)
+    _add_pipes(net, layout, study, findings)
+
+    served = layout.demands[layout.demands.node >= 0]
+    pp.create_heat_consumers(
+        net, served.node.to_numpy(), served.node.to_numpy() + count, index=served.index,
+        qext_w=served.peak_kw.to_numpy() * 1e3, controlled_mdot_kg_per_s=1.0,
+    )  # fmt: skip
+    net.heat_consumer[OUR_FLOW] = 1.0
+    net.heat_consumer["annual_kwh"] = served.annual_kwh
+    _add_plants(net, layout, supply_k)
+
+    crs = layout.segments.crs
+    record.write(
+        net,
+        study=record.study_text(study),
+        crs=None if crs is None else crs.to_wkt(),
+        return_c=study.temperatures.return_c,
+        buildings=record.packed(layout.buildings),
+        demands=layout.demands[["peak_kw", "annual_kwh", "reason"]].copy(),
+        idle_plants=record.packed(layout.plants[layout.plants.node < 0].drop(columns="node")),
+        findings=pd.DataFrame(findings, columns=list(Finding._fields)),
+    )
+    return net
+
+
+def _add_pipes(net: Net, layout: Layout, study: Study, findings: list[Finding]) -> None:
+    segments, count = layout.segments, len(layout.nodes)
+    start, end = segments.from_node.to_numpy(), segments.to_node.to_numpy()
+    pipes = pp.create_pipes_from_parameters(
+        net, np.r_[start, end + count], np.r_[end, start + count],
+        length_km=np.tile(segments.length_m, 2) / 1e3, inner_diameter_mm=1.0,
+        text_k=study.temperatures.ground_c + ZERO_C_IN_K,
+    )  # fmt: skip
+    net.pipe["segment"] = np.tile(segments.index, 2)
+    for name in ("kind", "road_class", "low_m", "high_m"):
+        net.pipe[name] = np.tile(segments[name].to_numpy(), 2)
+    net.pipe[STATUS_COLUMN] = np.tile(segments.status.to_numpy(dtype=object), 2)
+
+    points = shapely.get_coordinates(segments.geometry.to_numpy()).tolist()
+    ends = np.cumsum(shapely.get_num_coordinates(segments.geometry.to_numpy())).tolist()
+    lines = [points[first:last] for first, last in zip([0, *ends], ends, strict=False)]
+    coords = pd.Series([*lines, *(line[::-1] for line in lines)], pipes, dtype=object)
+    net.pipe_geodata = coords.to_frame("coords")
+
+    products, product = _given_products(segments, study, findings)
+    resize.register(net, products, np.zeros(len(products)))
+    resize.set_products(net, np.arange(len(pipes)), products, np.tile(product, 2))
+
+
+def _given_products(
+    segments: pd.DataFrame, study: Study, findings: list[Finding]
+) -> tuple[pd.DataFrame, np.ndarray]:
+    """The products in use, and each segment's: by name, else by DN, else the smallest."""
+    offered = catalogues.offered(study)
+    known = pd.concat([offered, catalogues.all_built_in()]).drop_duplicates(
+        "std_type", ignore_index=True
+    )
+    by_name = pd.Index(known.std_type.str.lower()).get_indexer(
+        segments.std_type.astype(str).str.lower()
+    )
+    # Among products of one DN, that of the catalogue named first is meant.
+    order = pd.Index(
+        pd.unique(
+            np.array(
+                [
+                    catalogues.catalogue(name, study).catalogue.iloc[0]
+                    for name in study.pipes.catalogues
+                ]
+            )
+        )
+    )
+    sizes = offered.iloc[
+        np.argsort(order.get_indexer(offered.catalogue), kind="stable")
+    ].dn.drop_duplicates()
+    by_dn = np.r_[sizes.index, -1][pd.Index(sizes).get_indexer(segments.dn.astype(float))]
+    product = np.where(by_name >= 0, by_name, by_dn)
+
+    given = (segments.std_type.notna() | segments.dn.notna()).to_numpy()
+    if (unknown := (product < 0) & (given | (segments.status != "new"))).any():
+        first = segments[unknown].iloc[0]
+        size = (
+            f'"{first.std_type}"'
+            if first.std_type
+            else f"DN {first.dn:g}"
+            if given[unknown][0]
+            else "no size"
+        )
+        raise InputError(
+            f"Segment {some(segments.index[unknown])} has a size that no catalogue of the study "
+            f"holds ({size}). Give a dn of {some(sorted(sizes.astype(int)), 30)}, or add the "
+            "catalogue to pipes.catalogues."
+        )
+    if (renamed := (by_name < 0) & segments.std_type.notna().to_numpy()).any():
+        message = (
+            f"{some(segments.std_type[renamed].unique())}: no such product is known, so that of "
+            f"the same DN stands in for it in segment {some(segments.index[renamed])}."
+        )
+        findings.append(Finding("product_assumed", message))
+    used, position = np.unique(np.maximum(product, 0), return_inverse=True)
+    return known.iloc[used], position
+
+
+def _add_plants(net: Net, layout: Layout, supply_k: float) -> None:
+    """In each network, the largest plant holds the pressure, and the others feed a share."""
+    count = len(layout.nodes)
+    part = components(count, layout.segments.from_node, layout.segments.to_node)
+    plants = layout.plants[layout.plants.node >= 0]
+    plants = plants.sort_values("capacity_kw", ascending=False, na_position="first", kind="stable")
+    follows = pd.Series(part[plants.node], plants.index).duplicated()
+    for plant in plants.sort_index().itertuples():
+        ends = (net, plant.node + count, plant.node)
+        shared = {"t_flow_k": supply_k, "name": plant.name, "capacity_kw": plant.capacity_kw}
+        if follows[plant.Index]:
+            pp.create_circ_pump_const_mass_flow(
+                *ends, None, 0.0, type="t", **shared, **{OUR_FLOW: 0.0}
+            )
+        else:
+            pp.create_circ_pump_const_pressure(*ends, 0.0, 0.0, **shared)

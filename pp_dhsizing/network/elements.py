@@ -1,0 +1,146 @@
+"""The components of a net that are in service, as two uniform tables."""
+
+import numpy as np
+import pandas as pd
+
+from pp_dhsizing.arrays import Floats, Ints
+from pp_dhsizing.errors import InputError
+from pp_dhsizing.findings import some
+from pp_dhsizing.network.record import Net
+from pp_dhsizing.physics.friction import bore_area_m2
+
+PUMPS = ("circ_pump_pressure", "circ_pump_mass")
+_ENDS = {
+    "pipe": ("from_junction", "to_junction"),
+    "valve": ("junction", "element"),
+    **dict.fromkeys(
+        ("heat_consumer", "heat_exchanger", "flow_control", "pump", "compressor", "press_control"),
+        ("from_junction", "to_junction"),
+    ),
+    **dict.fromkeys(PUMPS, ("flow_junction", "return_junction")),
+}
+
+
+def table(net: Net, name: str) -> pd.DataFrame:
+    """A component's table; empty where the net has no such component."""
+    found = net.get(name)
+    return found if isinstance(found, pd.DataFrame) else pd.DataFrame()
+
+
+def column(frame: pd.DataFrame, name: str, default: float = np.nan) -> Floats:
+    """A column as floats, with `default` where it is missing, empty or no number."""
+    if name not in frame:
+        return np.full(len(frame), default)
+    values = pd.to_numeric(frame[name], errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    return np.where(np.isnan(values), default, values)
+
+
+def values(net: Net, rows: pd.DataFrame, name: str, *, results: bool = False) -> Floats:
+    """A column of the net for `rows`, each of which names its `table` and `element`."""
+    found = np.full(len(rows), np.nan)
+    elements = rows.element.to_numpy()
+    for kind, positions in rows.groupby("table").indices.items():
+        frame = table(net, f"res_{kind}" if results else str(kind))
+        found[positions] = column(frame, name)[frame.index.get_indexer(elements[positions])]
+    return found
+
+
+def names(net: Net, rows: pd.DataFrame) -> list[str | None]:
+    """The name of each of `rows`, where it has one."""
+    found = np.full(len(rows), None)
+    for kind, positions in rows.groupby("table").indices.items():
+        given = net[kind]["name"].loc[rows.element.to_numpy()[positions]]
+        found[positions] = given.astype(str).where(given.notna(), None)
+    return list(found)
+
+
+def label(net: Net, kind: str, element: int) -> str:
+    """How messages call an element: heat_consumer 12 ("School")."""
+    name = net[kind].at[element, "name"]
+    return f"{kind} {element}" + ("" if pd.isna(name) else f' ("{name}")')
+
+
+def branches(net: Net) -> pd.DataFrame:
+    """Everything that joins two junctions and lets water through.
+
+    Columns: `table`, `element`; `a` and `b`, positions in net.junction (for a circulation pump,
+    its outlet and inlet); `pipe`, the position in net.pipe or -1; `length_m`; and `resistance`,
+    the loss coefficient of what is no pipe over its squared area.
+    """
+    valves = table(net, "valve")
+    at_pipe = valves.et == "pi" if "et" in valves else pd.Series(False, valves.index)
+    parts = []
+    for kind, (a, b) in _ENDS.items():
+        frame = table(net, kind)
+        if frame.empty:
+            continue
+        on = column(frame, "opened" if kind == "valve" else "in_service", 1) != 0
+        if kind == "valve":
+            on &= ~at_pipe.to_numpy()
+        elif kind == "pipe" and at_pipe.any():
+            on &= ~frame.index.isin(valves.element[at_pipe & ~valves.opened.astype(bool)])
+        area = bore_area_m2(np.maximum(column(frame, "inner_diameter_mm", 1e3), 1e-3) / 1e3)
+        part = pd.DataFrame(
+            {
+                "table": kind,
+                "element": frame.index,
+                "pipe": np.arange(len(frame)) if kind == "pipe" else -1,
+                "length_m": column(frame, "length_km", 0) * 1e3,
+                "resistance": column(frame, "loss_coefficient", 0) / area**2 * (kind != "pipe"),
+            }
+        )[on]
+        parts.append(
+            part.assign(a=_nodes(net, kind, frame[a][on]), b=_nodes(net, kind, frame[b][on]))
+        )
+    rows = pd.concat(parts, ignore_index=True)
+    alive = column(net.junction, "in_service", 1) != 0
+    return rows[alive[rows.a] & alive[rows.b]].reset_index(drop=True)
+
+
+def taps(net: Net) -> pd.DataFrame:
+    """What enters or leaves at one junction: `table`, `element`, `node`, and `mdot` leaving.
+
+    Only those ext grids are listed that hold a pressure.
+    """
+    parts = [pd.DataFrame({"table": "", "element": 0, "node": 0, "mdot": 0.0}, index=[])]
+    for kind, sign in {"ext_grid": 0, "sink": 1, "mass_storage": 1, "source": -1}.items():
+        frame = table(net, kind)
+        frame = frame[column(frame, "in_service", 1) != 0]
+        if kind == "ext_grid" and len(frame):
+            frame = frame[frame["type"].astype(str).str.contains("p")]
+        if frame.empty:
+            continue
+        mdot = sign * column(frame, "mdot_kg_per_s", 0) * column(frame, "scaling", 1)
+        node = _nodes(net, kind, frame.junction)
+        parts.append(
+            pd.DataFrame({"table": kind, "element": frame.index, "node": node, "mdot": mdot})
+        )
+    rows = pd.concat(parts, ignore_index=True)
+    return rows[(column(net.junction, "in_service", 1) != 0)[rows.node]].reset_index(drop=True)
+
+
+def _nodes(net: Net, kind: str, junctions: pd.Series) -> Ints:
+    positions: Ints = net.junction.index.get_indexer(junctions)
+    if (positions < 0).any():
+        raise InputError(
+            f"{kind} {some(junctions.index[positions < 0])} is connected to junction "
+            f"{some(junctions[positions < 0])}, which the net does not have. Reconnect or drop it."
+        )
+    return positions
+
+
+def all_consumers(net: Net, served: pd.DataFrame) -> pd.DataFrame:
+    """The `served` consumers, then those that are not: `table`, `element`, `node`, `served`."""
+    parts = [served[["table", "element"]].assign(node=served.high, served=True)]
+    # Sinks count as consumers only where they stand for them.
+    for kind in sorted({"heat_consumer", *served.table} - {"flow_control", "heat_exchanger"}):
+        frame = table(net, kind)
+        frame = frame[~frame.index.isin(served.element[served.table == kind])]
+        if len(frame):
+            node = net.junction.index.get_indexer(
+                frame["junction" if kind == "sink" else "from_junction"]
+            )
+            parts.append(
+                pd.DataFrame({"table": kind, "element": frame.index, "node": node, "served": False})
+            )
+    return pd.concat(parts, ignore_index=True)

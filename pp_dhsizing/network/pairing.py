@@ -1,0 +1,93 @@
+"""Which supply and return pipes lie in one trench, told from the topology alone.
+
+Give every consumer a random flow: a supply and a return pipe then carry the same flow if, and
+only if, they serve the same consumers.
+"""
+
+import numpy as np
+import pandas as pd
+
+from pp_dhsizing.arrays import Floats, Ints
+from pp_dhsizing.network.graph import RETURN, SUPPLY, Graph, whole_numbers
+
+
+def served(graph: Graph) -> Floats:
+    """(nodes,) the demand of whole, random flows at all consumers and feeding plants."""
+    count = len(graph.consumers)
+    weights = whole_numbers(count + len(graph.plants))
+    return graph.demand(weights[:count], -weights[count:])
+
+
+def pair_pipes(graph: Graph, free: Ints) -> list[Ints]:
+    """Groups of the links `free`, one for each trench: both sides, or one pipe alone."""
+    demand, depth = served(graph), graph.forest.depth()
+    flow = np.abs(graph.flows(demand, np.ones(len(graph.a))))
+    ring, dead = graph.in_ring, ~graph.in_ring & (flow == 0)
+    pipes = pd.DataFrame(
+        {
+            "side": graph.side[graph.a],
+            "zone": graph.zone[graph.a],
+            "depth": np.maximum(depth[graph.a], depth[graph.b]),
+            "length_m": graph.length_m,
+        }
+    ).iloc[free]
+    groups: list[Ints] = []
+    taken = np.zeros(len(flow), dtype=bool)
+
+    def match(among: np.ndarray, *keys: np.ndarray) -> None:
+        rows = pipes[(among & ~taken)[pipes.index]].sort_values(
+            ["depth", "length_m"], kind="stable"
+        )
+        links, side = rows.index.to_numpy(), rows.side.to_numpy()
+        for members in rows.groupby([rows.zone, *(key[links] for key in keys)]).indices.values():
+            out, back = (links[members[side[members] == which]] for which in (SUPPLY, RETURN))
+            for group in _side_by_side(out, back, graph.length_m):
+                groups.append(group)
+                taken[group] = True
+
+    match(~ring & ~dead, flow)
+    if ring.any():
+        # Equal resistances suit sides whose lengths differ; lengths suit sides cut up differently.
+        match(ring, _classes(flow, ring))
+        match(
+            ring, _classes(np.abs(graph.flows(demand, graph.length_m + 1e-9)), ring & ~taken, 1e-5)
+        )
+        match(ring, graph.length_m.round(1))
+    if dead.any():
+        # A stub without a consumer is known by where it leaves, and by its shape.
+        live_below = np.abs(graph.forest.subtree_sum(demand))
+        leaves_at = graph.forest.passed_down(0.0, (live_below == 0).astype(float), live_below)
+        stub = dead & (graph.pipe >= 0)
+        match(dead, leaves_at[graph.far], graph.along(stub.astype(float))[graph.far])
+    groups += [np.array([link]) for link in free[~taken[free]]]
+    return sorted(groups, key=lambda group: int(group.min()))
+
+
+def _classes(values: Floats, among: np.ndarray, tolerance: float = 1e-9) -> Ints:
+    """A label that values share where they are equal but for rounding."""
+    chosen = np.flatnonzero(among)
+    order = chosen[np.argsort(values[chosen])]
+    labels = np.zeros(len(values), dtype=int)
+    if len(order):
+        steps = np.diff(values[order]) > tolerance * (values[order][1:] + 1e-3 * values[order][-1])
+        labels[order[1:]] = np.cumsum(steps)
+    return labels
+
+
+def _side_by_side(out: Ints, back: Ints, length_m: Floats) -> list[Ints]:
+    """Two runs of pipes in series, from the plant outwards, cut wherever both have a joint."""
+    if not len(out) or not len(back):
+        return []
+    ends_out, ends_back = np.cumsum(length_m[out]), np.cumsum(length_m[back])
+    shorter, longer = sorted((ends_out[-1], ends_back[-1]))
+    if longer > 1.5 * shorter + 10:
+        return []
+    if len(out) == len(back) and np.allclose(ends_out, ends_back, rtol=0.2, atol=5):
+        return list(np.column_stack([out, back]))
+    groups, done_out, done_back = [], 0, 0
+    for i, end in enumerate(ends_out[:-1], start=1):
+        j = int(np.abs(ends_back - end).argmin()) + 1
+        if done_back < j < len(back) and abs(ends_back[j - 1] - end) <= 0.01 * end + 0.1:
+            groups.append(np.r_[out[done_out:i], back[done_back:j]])
+            done_out, done_back = i, j
+    return [*groups, np.r_[out[done_out:], back[done_back:]]]

@@ -1,0 +1,84 @@
+"""Running pandapipes, always on a copy, and saying why when it fails."""
+
+import copy
+import logging
+import warnings
+from typing import Any
+
+import numpy as np
+import pandapipes as pp
+import pandas as pd
+
+from pp_dhsizing.errors import PipeflowError
+from pp_dhsizing.network.diagnosis import likely_causes
+from pp_dhsizing.network.elements import column, table
+from pp_dhsizing.network.record import Net
+
+_ITERATIONS = ("max_iter_hyd", "max_iter_therm", "max_iter_bidirect", "max_iter_colebrook")
+
+
+def working_copy(net: Net) -> Net:
+    """A net whose tables can be changed freely. Geodata and controllers stay shared."""
+    other = type(net)({key: value for key, value in net.items() if not key.startswith("_")})
+    for key, value in other.items():
+        if isinstance(value, pd.DataFrame) and not key.endswith("geodata"):
+            other[key] = value.copy()
+        elif key == "std_types":
+            other[key] = {name: dict(types) for name, types in value.items()}
+        elif key in ("component_list", "user_pf_options"):
+            other[key] = copy.copy(value)
+    return other
+
+
+def complete_options(net: Net, *, thermal: bool) -> None:
+    """Store the pipeflow options that sizing relies on, where the owner has set none."""
+    own = net.get("user_pf_options", {})
+    options: dict[str, Any] = {"friction_model": "colebrook"}
+    options |= dict.fromkeys(_ITERATIONS[3:] if "iter" in own else _ITERATIONS, 100)
+    if thermal:
+        options["mode"] = _thermal_mode(net)
+    pp.set_user_pf_options(net, **(options | own))
+
+
+def friction_model(net: Net) -> str:
+    return str(net.get("user_pf_options", {}).get("friction_model", "colebrook"))
+
+
+def mode(net: Net) -> str:
+    """The mode in which a heat net is confirmed: the owner's, if that computes temperatures."""
+    own = net.get("user_pf_options", {}).get("mode")
+    return str(own) if own in ("sequential", "bidirectional") else _thermal_mode(net)
+
+
+def _thermal_mode(net: Net) -> str:
+    consumers = table(net, "heat_consumer")
+    # A flow that follows from a return temperature depends on the temperature that arrives.
+    coupled = ~np.isnan(column(consumers, "treturn_k") + column(consumers, "qext_w"))
+    return "bidirectional" if coupled.any() else "sequential"
+
+
+def run(net: Net, *, mode: str, what: str = "the net") -> None:
+    """Fill the result tables. `what` names the net in an error."""
+    own = net.get("user_pf_options", {})
+    options: dict[str, Any] = {"mode": mode, "transient": False}
+    options["use_numba"] = own.get("use_numba", False)
+    options |= {name: max(own.get(name, 0), own.get("iter", 0), 100) for name in _ITERATIONS}
+    logger = logging.getLogger("pandapipes")
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        # What it would warn of while it fails is explained below.
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")
+            try:
+                pp.pipeflow(net, **options)
+            except pp.PipeflowNotConverged:
+                pp.pipeflow(net, **(options | {"alpha": 0.5}))
+    except (pp.PipeflowNotConverged, UserWarning, RuntimeError, ValueError, IndexError) as error:
+        raise PipeflowError(
+            f"pandapipes cannot solve {what}: {str(error).rstrip('.')}. {likely_causes(net)}"
+        ) from error
+    finally:
+        logger.setLevel(level)
+        for key in [key for key in net if key.startswith("_")]:
+            del net[key]

@@ -1,0 +1,18 @@
+"""Gauge pressure and height, with the constants of pandapipes."""
+
+import numpy as np
+
+from pp_dhsizing.arrays import Floats, Numbers
+from pp_dhsizing.physics.friction import GRAVITY_M_PER_S2, PA_PER_BAR
+from pp_dhsizing.physics.water import AIR_PRESSURE_BAR
+
+
+def air_pressure_bar(height_m: Numbers) -> Floats:
+    """In the standard atmosphere."""
+    return np.asarray(AIR_PRESSURE_BAR * (1 - np.asarray(height_m) * 0.0065 / 288.15) ** 5.255)
+
+
+def static_gain_bar(density: Numbers, from_m: Numbers, to_m: Numbers) -> Floats:
+    """Rise of the gauge pressure in a fluid at rest, from one height to another."""
+    column = density * GRAVITY_M_PER_S2 * (from_m - to_m) / PA_PER_BAR
+    return np.asarray(column + air_pressure_bar(from_m) - air_pressure_bar(to_m))

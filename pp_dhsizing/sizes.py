@@ -1,0 +1,154 @@
+"""The public functions that size a net, or judge the sizes that it has."""
+
+import difflib
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from pp_dhsizing.design import Design, judge
+from pp_dhsizing.errors import InfeasibleError, InputError, PipeflowError
+from pp_dhsizing.findings import Finding, some
+from pp_dhsizing.heating.medium import HeatNetwork
+from pp_dhsizing.network import pipeflow, record
+from pp_dhsizing.network.diagnosis import check_net
+from pp_dhsizing.network.record import Net
+from pp_dhsizing.progress import stage
+from pp_dhsizing.sizing import tables
+from pp_dhsizing.sizing.gradient import size_by_gradient
+from pp_dhsizing.sizing.medium import Medium, Trial
+from pp_dhsizing.sizing.optimal import size_optimally
+from pp_dhsizing.study import Study
+
+
+def size_network(net: Net, study: Study | None = None) -> Design:
+    """Choose the size of every pipe and the lift of the pump, and write them into the net.
+
+    Parameters
+    ----------
+    net
+        Any pandapipes net. If sizing fails, it is left as it was.
+    study
+        By default the one that the net was built or last sized with.
+
+    Raises
+    ------
+    InputError
+        If the net or the study cannot be used.
+    InfeasibleError
+        If no design meets the limits.
+    """
+    medium = prepare(net, study)
+    method, gap, stages = medium.study.sizing.method, None, None
+    with stage("Sizing by the gradient rule"):
+        trial = baseline = size_by_gradient(medium, rough=method != "gradient")
+    if method == "optimal":
+        with stage("Finding the least-cost sizes"):
+            trial, gap = size_optimally(medium, baseline)
+    elif method == "stepwise":
+        from pp_dhsizing.heating.stepwise import size_stepwise
+
+        with stage("Sizing stage by stage"):
+            trial, stages = size_stepwise(medium, baseline)
+    if not trial.feasible:
+        raise _refusal(trial.violations, method, proven=bool(medium.branching.is_tree.all()))
+    with stage("Drawing up the results"):
+        design = judge(medium, trial, method=method, gap=gap, baseline=baseline, stages=stages)
+    _take_over(net, design.net)
+    return design
+
+
+def evaluate(net: Net, study: Study | None = None) -> Design:
+    """The design that the net's sizes make, with the lift that they need. The net is not changed.
+
+    A broken limit is no error here: `summary["feasible"]` is false, and `findings` says why.
+    """
+    medium = prepare(net, study)
+    try:
+        baseline: Trial | None = size_by_gradient(medium, rough=True)
+    except PipeflowError:
+        baseline = None
+    return judge(
+        medium, medium.simulate(medium.options.present), method="given", gap=None, baseline=baseline
+    )
+
+
+def size_options(net: Net, study: Study | None = None) -> pd.DataFrame:
+    """A row for each segment and product, at the flows and beside the sizes that the net has.
+
+    The columns are `segment`, `std_type`, `dn`, `annual_cost` (capital and heat loss), `dp_bar`
+    (supply and return), `v_m_per_s`, `allowed` (by status, rating, velocity and gradient),
+    `dp_pa_per_m` and `investment`. The net is not changed.
+    """
+    medium = prepare(net, study)
+    return tables.option_frame(medium, medium.simulate(medium.options.present, rough=True).cases)
+
+
+def set_sizes(net: Net, sizes: Mapping[int, str], study: Study | None = None) -> None:
+    """Give segments the products named, in both pipes and with their heat loss.
+
+    Fittings, bypass flows and the pump follow suit. Nothing is checked: `evaluate` does that.
+
+    Parameters
+    ----------
+    sizes
+        The `std_type` by segment number, as in `size_options`.
+    """
+    medium = prepare(net, study)
+    wanted, products, table = dict(sizes), medium.options.products, medium.segments.table
+    rows = pd.Index(table.segment).get_indexer(list(wanted))
+    if (rows < 0).any():
+        raise InputError(
+            f"The net has no segment {some(np.array(list(wanted), dtype=object)[rows < 0])}. Its "
+            f"segments run from {table.segment.min()} to {table.segment.max()}; see size_options."
+        )
+    product = pd.Index(products.std_type).get_indexer(list(wanted.values()))
+    if (product < 0).any():
+        name = list(wanted.values())[int(product.argmin())]
+        nearest = difflib.get_close_matches(str(name), products.std_type, n=1, cutoff=0)[0]
+        raise InputError(
+            f'"{name}" is in none of the study\'s catalogues. Did you mean "{nearest}"? Otherwise '
+            "add its catalogue to pipes.catalogues."
+        )
+    lone = products.twin_gap_mm.notna().to_numpy()[product] & ~table.paired.to_numpy()[rows]
+    if lone.any():
+        raise InputError(
+            f"Segment {some(table.segment[rows[lone]])} is one pipe alone. Choose a single pipe for it."
+        )
+    choice = medium.options.present.copy()
+    choice[rows] = product
+    _take_over(net, medium.resized(choice))
+
+
+def prepare(net: Net, study: Study | None) -> Medium:
+    check_net(net)
+    with stage("Tracing the net"):
+        return HeatNetwork(net, record.study_of(net, study))
+
+
+def _take_over(net: Net, result: Net) -> None:
+    """Change the user's net in one step, which cannot fail half way."""
+    changed = pipeflow.working_copy(result)
+    net.update({key: value for key, value in changed.items() if key != "controller"})
+
+
+def _refusal(
+    violations: list[Finding], method: str, *, proven: bool
+) -> InfeasibleError | PipeflowError:
+    first = violations[0]
+    if first.kind == "impossible_temperature":
+        return PipeflowError(first.message)
+    if method != "optimal":
+        start = f'The sizes of the method "{method}" break a limit, which "optimal" may yet meet.'
+    else:
+        start = (
+            "No design meets the limits."
+            if proven
+            else "No design was found that meets the limits."
+        )
+    more = (
+        f" ({len(violations) - 1} more faults follow from this or stand beside it.)"
+        if len(violations) > 1
+        else ""
+    )
+    return InfeasibleError(f"{start} {first.message[0].upper()}{first.message[1:]}{more}")

@@ -1,0 +1,141 @@
+"""The tees and bends of a net, and their loss coefficients for every size."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pp_dhsizing.arrays import Floats, Ints
+from pp_dhsizing.forest import Forest
+from pp_dhsizing.network import resize
+from pp_dhsizing.network.elements import column
+from pp_dhsizing.network.geometry import angle_between
+from pp_dhsizing.network.record import Net
+from pp_dhsizing.physics import fittings
+from pp_dhsizing.physics.fittings import Leg
+from pp_dhsizing.physics.friction import dynamic_pressure_pa
+from pp_dhsizing.sizing.hydraulics import Hydraulics
+from pp_dhsizing.sizing.medium import Medium
+
+_STRAIGHT = np.radians(35)
+# A slighter turn is taken up by the joints, and needs no fitting.
+_BEND = np.radians(15)
+# The formula for a tee with no straight leg is for legs of like flows.
+_LEAST_FORK_SHARE = 0.25
+# Estimate for a tee at which the water may come from either side.
+_TWO_WAY_TEE = 0.5
+
+
+@dataclass(frozen=True)
+class Fittings:
+    """By segment: how it leaves its feeder, its turns in right angles, and the parts to order."""
+
+    leg: Ints
+    two_way: Ints
+    right_angles: Floats
+    tees: Ints
+    bends: Ints
+
+
+def find_fittings(medium: Medium, flow: Floats) -> Fittings:
+    """Legs are told by their directions, or without geodata by the flows of the links."""
+    branching, drawing = medium.branching, medium.drawing
+    feeder, count = branching.feeder, len(branching.feeder)
+    fed = feeder >= 0
+    own = np.abs(flow[branching.head])
+    share = own / np.maximum(own[feeder], 1e-12)
+    # A segment without length has no direction, and passes on that of its feeder.
+    heading = _handed_on(feeder, drawing.last_heading)
+    turn = np.where(fed, angle_between(heading[feeder], drawing.first_heading), np.nan)
+    legs = np.bincount(feeder[fed], minlength=count)[feeder] * fed
+
+    is_straight = turn < _STRAIGHT
+    order = np.lexsort((-own.round(9), np.where(is_straight, turn, np.inf).round(3), feeder))
+    through = np.zeros(count, dtype=bool)
+    through[order[np.r_[True, np.diff(feeder[order]) != 0]]] = True
+    forks = fed & (turn >= _STRAIGHT) & (share >= _LEAST_FORK_SHARE)
+    is_fork = (legs == 2) & (np.bincount(feeder[forks], minlength=count)[feeder] == 2)
+    leg = np.select(
+        [~fed | ((legs == 1) & (share > 0.999)), is_fork, through, legs == 2],
+        [Leg.NONE, Leg.FORK, Leg.STRAIGHT, Leg.TEE_SIDE],
+        Leg.CROSS_SIDE,
+    )
+    corner = np.where(through & ~is_fork, np.nan_to_num(turn), 0.0)
+    angles = corner + np.bincount(drawing.turn_of, drawing.turns, minlength=count)
+    bends = (corner > _BEND) + np.bincount(drawing.turn_of[drawing.turns > _BEND], minlength=count)
+    two_way = branching.shared & (leg != Leg.NONE)
+    return Fittings(
+        leg=np.where(branching.shared, Leg.NONE, leg),
+        two_way=two_way.astype(int),
+        right_angles=angles / (np.pi / 2),
+        tees=(fed & ~through).astype(int),
+        bends=bends,
+    )
+
+
+def _handed_on(feeder: Ints, heading: Floats) -> Floats:
+    known = ~np.isnan(heading)
+    source = Forest(feeder).passed_down(
+        0.0, (~known).astype(float), known * (np.arange(len(known)) + 1.0)
+    )
+    return np.r_[np.nan, heading][source.astype(int)]
+
+
+def _owners_coefficients(pipes: pd.DataFrame) -> Floats:
+    """For each row of net.pipe, the loss coefficient that its owner gave it, or 0."""
+    ours = resize.is_ours(pipes, "loss_coefficient", resize.WRITTEN_LOSS_COEFFICIENT)
+    total = column(pipes, "loss_coefficient", 0.0)
+    return np.where(ours, column(pipes, resize.OWN_LOSS_COEFFICIENT, 0.0), total)
+
+
+def write_coefficients(medium: Medium, net: Net, pipes: Ints, coefficient: Floats) -> None:
+    own = _owners_coefficients(medium.net.pipe)[pipes]
+    columns = {resize.WRITTEN_LOSS_COEFFICIENT: coefficient, resize.OWN_LOSS_COEFFICIENT: own}
+    resize.set_pipes(net, pipes, loss_coefficient=coefficient, **columns)
+
+
+def loss_coefficients(
+    medium: Medium, found: Fittings, case: Hydraulics, choice: Ints | None
+) -> Floats:
+    """(links, K + 1) for each size of a pipe, while its feeder has the size of `choice`.
+
+    A segment in which the owner has set a coefficient has no other.
+    """
+    graph, branching, sizing = case.graph, case.branching, medium.study.sizing
+    own = np.where(graph.pipe >= 0, _owners_coefficients(medium.net.pipe)[graph.pipe], 0.0)
+    coefficient = np.repeat(own[:, None], medium.options.as_is + 1, axis=1)
+    if not sizing.local_losses:
+        return coefficient
+    open_to_us = branching.largest(np.abs(own)) == 0
+    flat = sizing.bend_loss_coefficient * found.right_angles + _TWO_WAY_TEE * found.two_way
+    feeder, products = medium.branching.feeder, np.arange(medium.options.as_is + 1)
+    for side, heads in enumerate(branching.heads):
+        rows = np.flatnonzero((heads >= 0) & open_to_us)
+        coefficient[heads[rows]] += flat[rows, None]
+        # Shutting a ring can turn the flow round, and the tee is then no longer the one found.
+        joined = (found.leg[rows] != Leg.NONE) & (branching.feeder[rows] == feeder[rows])
+        rows = rows[joined & (heads[feeder[rows]] >= 0) & (np.abs(case.flow[heads[rows]]) > 1e-9)]
+        if choice is None or not len(rows):
+            continue
+        link, common = heads[rows], heads[feeder[rows]]
+        flow, common_flow = np.abs(case.flow[link]), np.abs(case.flow[common])
+        share = flow / np.maximum(common_flow, flow)
+        own_pa = dynamic_pressure_pa(
+            flow[:, None], case.bore_m(link[:, None], products), case.density[link, None]
+        )
+        common_pa = dynamic_pressure_pa(
+            common_flow, case.bore_m(common, choice[feeder[rows]]), case.density[common]
+        )
+        leg = found.leg[rows]
+        if side == 0:
+            pa = fittings.dividing_pa(leg[:, None], own_pa, common_pa[:, None], share[:, None])
+        else:
+            straight = np.bincount(feeder[rows], share * (leg == Leg.STRAIGHT), len(feeder))[
+                feeder[rows]
+            ]
+            pa = fittings.combining_pa(
+                leg[:, None], own_pa, common_pa[:, None], share[:, None], straight[:, None]
+            )
+        # A gain is not counted on: it would be lost whenever the neighbours draw less.
+        coefficient[link] += np.maximum(pa, 0) / own_pa
+    return coefficient

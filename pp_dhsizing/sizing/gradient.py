@@ -1,0 +1,78 @@
+"""Today's practice: the smallest size within a gradient and the velocity limit."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pp_dhsizing.arrays import Bools, Ints
+from pp_dhsizing.forest import Forest
+from pp_dhsizing.sizing import limits
+from pp_dhsizing.sizing.hydraulics import Hydraulics
+from pp_dhsizing.sizing.medium import Medium, Trial
+from pp_dhsizing.study import Study
+
+_FREE_ROUNDS, _MOST_ROUNDS, _MOST_PIPEFLOWS = 8, 40, 4
+
+
+def rule_pa_per_m(study: Study) -> float:
+    return study.limits.max_pa_per_m or study.sizing.baseline_pa_per_m
+
+
+def gradient_sizes(medium: Medium, start: Ints | None = None) -> Ints:
+    """The rule's sizes, at the flows that they bring about, without a pipeflow."""
+    choice = start
+    for done in range(_MOST_ROUNDS):
+        # In rings, flows and sizes can chase each other. Sizes that only grow come to rest.
+        floor = choice if done >= _FREE_ROUNDS or start is not None else None
+        new = _smallest(medium, medium.predict(choice), floor)
+        if choice is not None and np.array_equal(new, choice):
+            break
+        choice = new
+    return new
+
+
+def size_by_gradient(medium: Medium, *, rough: bool = False) -> Trial:
+    trial = medium.simulate(gradient_sizes(medium), rough=rough)
+    for _ in range(_MOST_PIPEFLOWS):
+        choice = _smallest(medium, trial.cases, trial.choice)
+        if np.array_equal(choice, trial.choice):
+            break
+        trial = medium.simulate(gradient_sizes(medium, choice), rough=rough)
+    return trial
+
+
+def _smallest(medium: Medium, cases: Sequence[Hydraulics], floor: Ints | None) -> Ints:
+    options = medium.options
+    allowed = limits.allowed(medium, limits.overload(medium, cases, rule_pa_per_m(medium.study)))
+    if floor is not None:
+        allowed = _narrowed(allowed, options.rank >= options.rank[floor, None])
+    while True:
+        choice = _tapered(medium, allowed)
+        rated = allowed
+        for case in cases:
+            lift = np.r_[case.lifts(choice), 0.0][case.segment_zone]
+            rated = _narrowed(rated, case.drive.lift_cap >= lift[:, None])
+        if rated[np.arange(len(choice)), choice].all():
+            return choice
+        allowed = rated
+
+
+def _narrowed(allowed: Bools, wish: Bools) -> Bools:
+    """Those of the allowed options that meet the wish, in the segments where any does."""
+    return allowed & (wish | ~(allowed & wish).any(axis=1, keepdims=True))
+
+
+def _tapered(medium: Medium, allowed: Bools) -> Ints:
+    """The smallest size, none below one that it feeds, and of that size the cheapest product."""
+    options = medium.options
+    # A pipe in the ground is kept as long as it will do.
+    kept = np.arange(options.as_is + 1) == options.present[:, None]
+    allowed = _narrowed(allowed, kept & (medium.segments.table.status != "new").to_numpy()[:, None])
+    least = np.where(allowed, options.rank, np.inf).min(axis=1)
+    allowed = _narrowed(
+        allowed, options.rank >= Forest(limits.taper_parent(medium)).subtree_max(least)[:, None]
+    )
+    least = np.where(allowed, options.rank, np.inf).min(axis=1, keepdims=True)
+    return np.asarray(
+        np.where(allowed & (options.rank == least), options.cost, np.inf).argmin(axis=1)
+    )

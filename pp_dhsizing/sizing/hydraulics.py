@@ -1,0 +1,182 @@
+"""One load case as the optimisers see it: flows, a law for the drops, and what must be met."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from pp_dhsizing.arrays import Floats, Ints
+from pp_dhsizing.network.branching import Branching
+from pp_dhsizing.network.graph import Graph
+from pp_dhsizing.physics import friction
+from pp_dhsizing.sizing.options import Options
+
+
+class Needs(NamedTuple):
+    """Requirements: potential[high] - potential[low] + lift >= need. Node -1 has potential 0."""
+
+    high: Ints
+    low: Ints
+    need: Floats
+
+
+class Drive(NamedTuple):
+    """What moves the fluid.
+
+    `price`, `min_lift` and `max_lift` are by zone. `lift_cap` is a table of options: the highest
+    lift that each product bears there. The rest are by node: the potential and the largest feed
+    of each root, and the cost of potential at pumps that feed a set flow.
+    """
+
+    price: Floats
+    min_lift: Floats
+    max_lift: Floats
+    lift_cap: Floats
+    root_potential: Floats
+    max_supply: Floats
+    potential_price: Floats
+
+
+@dataclass(frozen=True)
+class Hydraulics:
+    """A potential is a pressure less its static part, in bar unless `units_per_pa` says otherwise.
+
+    Attributes
+    ----------
+    flow, density, viscosity
+        (links,) from a to b in kg/s, and the fluid's properties as pandapipes takes them.
+    lightest
+        (links,) the lowest density that may occur, at which velocities are held to their limit.
+    demand
+        (nodes,) what leaves the links.
+    loss_coefficient
+        (links, K + 1) of the fittings in each pipe.
+    """
+
+    name: str
+    graph: Graph
+    branching: Branching
+    options: Options
+    flow: Floats
+    demand: Floats
+    density: Floats
+    viscosity: Floats
+    lightest: Floats
+    friction_model: str
+    loss_coefficient: Floats
+    needs: Needs
+    drive: Drive
+    units_per_pa: float = 1 / friction.PA_PER_BAR
+
+    @cached_property
+    def _catalogue(self) -> Floats:
+        options = self.options
+        return np.array(
+            [options.by_product(name, 1) / 1e3 for name in ("inner_diameter_mm", "roughness_mm")]
+        )
+
+    @cached_property
+    def _resistance(self) -> Floats:
+        return np.asarray(self.graph.links.resistance / (2 * self.density))
+
+    def bore_m(self, link: Ints, product: Ints) -> Floats:
+        own = self.options.own_bore_m[self.graph.pipe[link]]
+        return np.where(product == self.options.as_is, own, self._catalogue[0][product])
+
+    def friction_pa_per_m(self, link: Ints, product: Ints, flow: Floats) -> Floats:
+        """The arguments broadcast, here and below."""
+        own = self.options.own_roughness_m[self.graph.pipe[link]]
+        roughness = np.where(product == self.options.as_is, own, self._catalogue[1][product])
+        return friction.gradient_pa_per_m(
+            flow, self.bore_m(link, product), roughness, self.density[link], self.viscosity[link],
+            self.friction_model,
+        )  # fmt: skip
+
+    def drop(
+        self, link: Ints, product: Ints, flow: Floats, gradient: Floats | None = None
+    ) -> Floats:
+        """Fall of the potential from a to b."""
+        if gradient is None:
+            gradient = self.friction_pa_per_m(link, product, flow)
+        dynamic = friction.dynamic_pressure_pa(flow, self.bore_m(link, product), self.density[link])
+        pa = gradient * self.graph.length_m[link] + self.loss_coefficient[link, product] * dynamic
+        return np.asarray(
+            (pa + self._resistance[link] * flow**2) * np.sign(flow) * self.units_per_pa
+        )
+
+    def law(self, link: Ints, product: Ints, flow: Floats) -> tuple[Floats, Floats]:
+        """The drop and, near enough for Newton's method, its slope."""
+        drop = self.drop(link, product, flow)
+        return drop, 1.95 * np.abs(drop) / np.maximum(np.abs(flow), 1e-12)
+
+    def speed_m_per_s(self, link: Ints, product: Ints, flow: Floats) -> Floats:
+        area = friction.bore_area_m2(self.bore_m(link, product))
+        return np.asarray(np.abs(flow) / (self.lightest[link] * area))
+
+    @property
+    def every_option(self) -> tuple[Ints, Ints, Floats]:
+        """Arguments that give a table by link and product."""
+        return (
+            np.arange(len(self.flow))[:, None],
+            np.arange(self.options.as_is + 1),
+            self.flow[:, None],
+        )
+
+    def as_chosen(self, choice: Ints) -> tuple[Ints, Ints, Floats]:
+        """Arguments that give each link's value with these sizes."""
+        return np.arange(len(self.flow)), np.r_[choice, 0][self.branching.of_link], self.flow
+
+    @cached_property
+    def _link_gradients(self) -> Floats:
+        return self.friction_pa_per_m(*self.every_option)
+
+    @cached_property
+    def path_drops(self) -> Floats:
+        """(links, K + 1) what each link takes from the consumers beyond it."""
+        towards = self.graph.outward * self.graph.side[self.graph.a]
+        return self.drop(*self.every_option, self._link_gradients) * towards[:, None]
+
+    @cached_property
+    def drops(self) -> Floats:
+        """Table of options: the drop of supply and return together."""
+        return self.branching.summed(self.path_drops)
+
+    @cached_property
+    def gradients(self) -> Floats:
+        """Table of options: friction in Pa/m, in the worse pipe."""
+        return self.branching.largest(self._link_gradients)
+
+    @cached_property
+    def speeds(self) -> Floats:
+        """Table of options: velocity in the faster pipe."""
+        return self.branching.largest(self.speed_m_per_s(*self.every_option))
+
+    def potentials(self, link_drops: Floats) -> Floats:
+        """(nodes + 1,) with the last entry for node -1."""
+        at_root = self.graph.forest.path_sum(self.drive.root_potential)
+        return np.r_[at_root - self.graph.along(link_drops * self.graph.outward), 0.0]
+
+    def lifts_needed(self, choice: Ints) -> Floats:
+        """The lift that each requirement takes with these sizes."""
+        potential = self.potentials(self.drop(*self.as_chosen(choice)))
+        return np.asarray(self.needs.need - potential[self.needs.high] + potential[self.needs.low])
+
+    def lifts(self, choice: Ints) -> Floats:
+        """(zones,) the least lift that meets every requirement, whatever the limits."""
+        lift = self.drive.min_lift.copy()
+        np.maximum.at(lift, self.graph.zone[self.needs.high], self.lifts_needed(choice))
+        return lift
+
+    @cached_property
+    def segment_zone(self) -> Ints:
+        """(segments,) -1 for one that is shut off in this case."""
+        return np.asarray(np.r_[self.graph.zone[self.graph.a], -1][self.branching.head])
+
+    def highest_lifts(self, choice: Ints) -> Floats:
+        """(zones,) the most that the limits and the ratings of these products allow."""
+        highest = np.r_[self.drive.max_lift, np.inf]
+        np.minimum.at(
+            highest, self.segment_zone, self.drive.lift_cap[np.arange(len(choice)), choice]
+        )
+        return highest[:-1]

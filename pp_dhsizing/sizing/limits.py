@@ -1,0 +1,103 @@
+"""The limits that concern one segment at a time: velocity, gradient and taper."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pp_dhsizing.arrays import Bools, Floats, Ints
+from pp_dhsizing.findings import Finding
+from pp_dhsizing.sizing.hydraulics import Hydraulics
+from pp_dhsizing.sizing.medium import Medium
+
+_ROUNDING = 1 + 1e-6
+
+
+def gradient_limits(medium: Medium, pa_per_m: float | None) -> Floats:
+    """(segments,) a pipe that stays in the ground is held to no gradient."""
+    return np.where(medium.segments.table.status == "existing", np.inf, pa_per_m or np.inf)
+
+
+def overload(medium: Medium, cases: Sequence[Hydraulics], pa_per_m: float | None) -> Floats:
+    """Table of options: the flow over what the limits allow, roughly; at most 1 is within them."""
+    load = (
+        np.max([case.speeds for case in cases], axis=0) / medium.study.limits.max_velocity_m_per_s
+    )
+    if pa_per_m is None:
+        return np.asarray(load)
+    gradient = np.max([case.gradients for case in cases], axis=0)
+    return np.asarray(
+        np.maximum(load, np.sqrt(gradient / gradient_limits(medium, pa_per_m)[:, None]))
+    )
+
+
+def allowed(medium: Medium, load: Floats) -> Bools:
+    """The options within the limits; where there is none, the one that comes closest.
+
+    That one breaks a limit when it is simulated, which names the limit and the place.
+    """
+    load = np.where(medium.options.permitted, load, np.inf)
+    return np.asarray(load <= np.maximum(load.min(axis=1, keepdims=True), 1))
+
+
+def taper_parent(medium: Medium) -> Ints:
+    """The segment that each one may not exceed in size, or -1."""
+    branching = medium.branching
+    bound = (medium.segments.table.status == "new").to_numpy() & ~branching.shared
+    both = bound & np.r_[bound, False][branching.feeder] & medium.study.sizing.taper
+    return np.where(both, branching.feeder, -1)
+
+
+def flow_violations(medium: Medium, case: Hydraulics, choice: Ints, speed: Floats) -> list[Finding]:
+    """The segments in which pandapipes' velocity `speed` (by link), or the gradient, is too high."""
+    limits, table = medium.study.limits, medium.segments.table
+    gradient = case.friction_pa_per_m(*case.as_chosen(choice))
+    checks = (
+        (
+            "velocity",
+            "max_velocity_m_per_s",
+            "m/s",
+            speed,
+            np.full(len(table), limits.max_velocity_m_per_s),
+        ),
+        (
+            "gradient",
+            "max_pa_per_m",
+            "Pa/m",
+            gradient,
+            gradient_limits(medium, limits.max_pa_per_m),
+        ),
+    )
+    remedies = {
+        "existing": 'It is a bottleneck: make its status "replaceable", or raise the limit.',
+        "locked": "Its size is locked: release it, or raise the limit.",
+    }
+    found = []
+    for kind, key, unit, by_link, limit in checks:
+        value = case.branching.largest(by_link)
+        over = np.flatnonzero(value > limit * _ROUNDING)
+        for e in over[np.argsort(-value[over], kind="stable")]:
+            message = (
+                f"{in_case(case)}{segment_label(medium, e, choice)} has a {kind} of {value[e]:.4g} "
+                f"{unit}, over limits.{key} = {limit[e]:g}. "
+                + remedies.get(
+                    table.status[e], "It needs a larger pipe, less flow or a higher limit."
+                )
+            )
+            found.append(Finding(f"limit_{kind}", message, *medium.drawing.middle(e)))
+    return found
+
+
+def in_case(case: Hydraulics) -> str:
+    """The start of a message about a load case."""
+    return f'Case "{case.name}": ' if case.name else ""
+
+
+def segment_label(medium: Medium, segment: int, choice: Ints) -> str:
+    options = medium.options
+    bore_mm = options.own_bore_m[medium.segments.first_pipe[segment]] * 1e3
+    size = (
+        f"{bore_mm:.0f} mm"
+        if choice[segment] == options.as_is
+        else options.products.std_type[choice[segment]]
+    )
+    return f"Segment {medium.segments.table.segment[segment]} ({size})"

@@ -1,0 +1,166 @@
+"""The option table: what every product would cost in every segment."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pp_dhsizing.arrays import Bools, Floats, Ints
+from pp_dhsizing.catalogue import buried
+from pp_dhsizing.catalogue.reading import COLUMNS
+from pp_dhsizing.errors import InputError
+from pp_dhsizing.findings import some
+from pp_dhsizing.network import resize
+from pp_dhsizing.network.elements import column
+from pp_dhsizing.network.record import Net
+from pp_dhsizing.network.trace import Segments
+from pp_dhsizing.sizing.unit_cost import unit_costs
+from pp_dhsizing.study import Study
+
+
+@dataclass(frozen=True)
+class Options:
+    """Tables are (segments, K + 1): a column for each product, and one for the pipe as it is.
+
+    Attributes
+    ----------
+    products
+        K rows by rising size. Those that are not `offered` only lie in the net already.
+    present, nearest
+        (segments,) the column of what lies there, K for a pipe of no catalogue; and the product
+        that is most like it.
+    permitted
+        What may be chosen, before flows and pressures are looked at.
+    running
+        Yearly cost besides capital and pumping: that of the heat loss.
+    own_bore_m, own_roughness_m
+        For each row of net.pipe.
+    """
+
+    products: pd.DataFrame
+    present: Ints
+    nearest: Ints
+    permitted: Bools
+    pipe_investment: Floats
+    civil_investment: Floats
+    capital: Floats
+    running: Floats
+    own_bore_m: Floats
+    own_roughness_m: Floats
+
+    @property
+    def as_is(self) -> int:
+        return len(self.products)
+
+    @property
+    def cost(self) -> Floats:
+        return self.capital + self.running
+
+    @property
+    def rank(self) -> Ints:
+        return np.r_[self.products.dn.to_numpy(dtype=int), 0]
+
+    def by_product(self, name: str, as_is: float) -> Floats:
+        return np.r_[self.products[name].to_numpy(dtype=float), as_is]
+
+    def product_of(self, choice: Ints) -> Ints:
+        """Rows of `products`, with the nearest one for a pipe of no catalogue."""
+        return np.where(choice == self.as_is, self.nearest, choice)
+
+
+def chosen(table: np.ndarray, choice: Ints) -> np.ndarray:
+    """Each segment's entry in a table of options."""
+    return np.asarray(table[np.arange(len(choice)), choice])
+
+
+def trenches(segments: Segments) -> Iterator[tuple[str, bool, Ints]]:
+    """Each kind of trench: its road class, whether it holds a pair, and its segments."""
+    for (name, paired), rows in segments.table.groupby(["road_class", "paired"]).indices.items():
+        yield str(name), bool(paired), rows
+
+
+def option_table(net: Net, segments: Segments, offered: pd.DataFrame, study: Study) -> Options:
+    """The costs of laying each of the `offered` products, or of keeping what lies there."""
+    products = _with_those_in_use(net, offered)
+    table, count = segments.table, len(products)
+    bore_mm = column(net.pipe, "inner_diameter_mm")
+    present = _present(net, segments, products, bore_mm)
+    own_mm = bore_mm[segments.first_pipe]
+    status = table.status.to_numpy()
+    if (bad := (status != "new") & ~(own_mm > 0)).any():
+        raise InputError(
+            f"Segment {some(table.segment[bad])} is to keep its size but has no inner_diameter_mm. "
+            "Give it one."
+        )
+    singles = np.flatnonzero(~buried.is_twin(products))
+    like = singles if len(singles) else np.arange(count)
+    bores = products.inner_diameter_mm.to_numpy()
+    nearest = like[np.abs(np.nan_to_num(own_mm)[:, None] - bores[like]).argmin(axis=1)]
+    # A pipe of no catalogue is priced between the products of its nearest one's catalogue.
+    catalogue = products.catalogue.to_numpy()
+
+    tables = np.zeros((3, len(table), count + 1))
+    for name, paired, rows in trenches(segments):
+        unit = unit_costs(products, study, name, paired=paired)
+        for into, per_m in zip(tables, (unit.pipe, unit.civil, unit.annual), strict=True):
+            into[rows, :count] = per_m
+            for each in np.unique(catalogue[nearest[rows]]):
+                among, kin = (
+                    rows[catalogue[nearest[rows]] == each],
+                    np.flatnonzero(catalogue == each),
+                )
+                kin = kin[np.argsort(bores[kin])]
+                into[among, count] = np.interp(np.nan_to_num(own_mm[among]), bores[kin], per_m[kin])
+
+    is_present = np.arange(count + 1) == present[:, None]
+    in_ground = np.isin(status, ["existing", "replaceable"])[:, None]
+    scale = np.where(in_ground, study.pipes.replacement_factor * ~is_present, 1.0)
+    tables *= table.length_m.to_numpy()[:, None] * scale
+
+    fits = products.offered.to_numpy() & (
+        table.paired.to_numpy()[:, None] | ~buried.is_twin(products)
+    )
+    free = np.isin(status, ["new", "replaceable"])[:, None]
+    permitted = np.pad(fits, ((0, 0), (0, 1))) & free | is_present & (status != "new")[:, None]
+    if (bad := ~permitted.any(axis=1)).any():
+        raise InputError(
+            f"Segment {some(table.segment[bad])} is one pipe alone, and the catalogues hold only "
+            "twin pipes. Add one of single pipes to pipes.catalogues."
+        )
+    return Options(
+        products=products,
+        present=present,
+        nearest=nearest,
+        permitted=permitted,
+        pipe_investment=tables[0],
+        civil_investment=tables[1],
+        capital=tables[2],
+        running=np.zeros(permitted.shape),
+        own_bore_m=np.where(bore_mm > 0, bore_mm / 1e3, 1.0),
+        own_roughness_m=np.maximum(column(net.pipe, "k_mm", 0.1), 1e-6) / 1e3,
+    )
+
+
+def _with_those_in_use(net: Net, offered: pd.DataFrame) -> pd.DataFrame:
+    names = [
+        name for name in net.pipe.std_type.dropna().unique() if name not in set(offered.std_type)
+    ]
+    others = resize.registered(net, names)
+    products = offered[COLUMNS].assign(offered=True)
+    if len(others):
+        others = others.astype(products[COLUMNS].dtypes).assign(offered=False)
+        products = pd.concat([products, others])
+    return products.sort_values(["dn", "inner_diameter_mm"], kind="stable", ignore_index=True)
+
+
+def _present(net: Net, segments: Segments, products: pd.DataFrame, bore_mm: Floats) -> Ints:
+    """The product that all pipes of a segment are, by name and by bore."""
+    count, of_pipe = len(products), segments.of_pipe
+    product = pd.Index(products.std_type).get_indexer(net.pipe.std_type)
+    product[
+        (product < 0) | ~np.isclose(products.inner_diameter_mm.to_numpy()[product], bore_mm)
+    ] = count
+    present: Ints = product[segments.first_pipe]
+    present[of_pipe[(of_pipe >= 0) & (product != present[of_pipe])]] = count
+    return present

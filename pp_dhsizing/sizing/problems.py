@@ -1,0 +1,173 @@
+"""From load cases to the plain arrays that the optimisers take, one zone at a time."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pp_dhsizing.arrays import Bools, Floats, Ints
+from pp_dhsizing.optimise.flows import solve_flows
+from pp_dhsizing.optimise.problems import FlowCase, MeshProblem, TreeProblem
+from pp_dhsizing.sizing import limits
+from pp_dhsizing.sizing.hydraulics import Hydraulics
+from pp_dhsizing.sizing.medium import Medium
+
+
+def _positions(chosen: Ints, count: int) -> Ints:
+    """Each item's position among the chosen; -1 for the others, and for item -1."""
+    position = np.full(count + 1, -1)
+    position[chosen] = np.arange(len(chosen))
+    return position
+
+
+def tree_problem(
+    medium: Medium, case: Hydraulics, zone: int, allowed: Bools, *, reserve: float = 0.0
+) -> tuple[TreeProblem, Ints]:
+    """The problem of a zone that is a tree, and its segments in the problem's order.
+
+    `reserve` is added to every need.
+    """
+    graph, branching, drive = case.graph, case.branching, case.drive
+    rows = np.flatnonzero(case.segment_zone == zone)
+    rows = rows[np.argsort(branching.tree.depth()[rows], kind="stable")]
+    parent = branching.tree.parent
+
+    # What valves and the like take does not depend on the sizes, and counts as a need.
+    links, any_product = np.arange(len(case.flow)), np.zeros(len(case.flow), dtype=int)
+    potential = case.potentials(
+        np.where(graph.pipe < 0, case.drop(links, any_product, case.flow), 0)
+    )
+    high, low, need = (part[graph.zone[case.needs.high] == zone] for part in case.needs)
+    worst = np.full(len(parent) + 1, -np.inf)
+    np.maximum.at(
+        worst, branching.last_segment(high, low), need + reserve - potential[high] + potential[low]
+    )
+
+    cost = medium.options.cost
+    if drive.potential_price.any():
+        weight = graph.forest.subtree_sum(drive.potential_price)[graph.far] * graph.side[graph.a]
+        cost = cost - branching.summed(case.path_drops * weight[:, None])
+    cost, cap, highest = _rated(
+        np.where(allowed, cost, np.inf)[rows], drive.lift_cap[rows], drive.max_lift[zone]
+    )
+    problem = TreeProblem(
+        parent=_positions(rows, len(parent))[parent[rows]],
+        cost=cost,
+        drop=case.drops[rows],
+        need=worst[rows],
+        rank=medium.options.rank,
+        tapered=((limits.taper_parent(medium) == parent) & (parent >= 0))[rows],
+        price=float(drive.price[zone]),
+        min_lift=float(max(drive.min_lift[zone], worst[-1] - reserve)),
+        max_lift=highest,
+        lift_cap=cap,
+    )
+    return problem, rows
+
+
+def _rated(cost: Floats, cap: Floats, max_lift: float) -> tuple[Floats, Floats | None, float]:
+    """The costs, caps and highest lift, with the caps folded into the others where they can be."""
+    best = np.where(np.isfinite(cost), cap, -np.inf).max(axis=1, keepdims=True)
+    cost = np.where((cap < 0) & (best >= 0), np.inf, cost)
+    highest = float(max(best.min(initial=max_lift), 0.0))
+    return cost, cap if (np.isfinite(cost) & (cap < highest)).any() else None, highest
+
+
+def flow_case(
+    case: Hydraulics,
+    nodes: Ints,
+    rows: Ints,
+    *,
+    max_flow: Floats | None = None,
+    reserve: float = 0.0,
+) -> tuple[FlowCase, Ints]:
+    """The part of a load case on `nodes`, whose segments are among `rows`; and its links."""
+    graph, drive = case.graph, case.drive
+    node = _positions(nodes, len(graph.side))
+    links = np.flatnonzero(node[graph.a] >= 0)
+    roots = graph.roots[node[graph.roots] >= 0]
+    high, low, need = (part[node[case.needs.high] >= 0] for part in case.needs)
+    zone = graph.zone[nodes[0]]
+    shape = (len(links), case.options.as_is + 1)
+    two_pipes = (graph.side[nodes] < 0).any()
+    problem = FlowCase(
+        edge_from=node[graph.a[links]],
+        edge_to=node[graph.b[links]],
+        edge_segment=_positions(rows, len(case.branching.feeder))[case.branching.of_link[links]],
+        law=lambda edge, product, flow: case.law(links[edge], product, flow),
+        max_flow=np.full(shape, np.inf) if max_flow is None else max_flow[links],
+        demand=case.demand[nodes],
+        fixed_nodes=node[roots],
+        fixed_potential=drive.root_potential[roots],
+        max_supply=drive.max_supply[roots],
+        high=node[high],
+        low=node[low],
+        need=need + reserve,
+        price=float(drive.price[zone]),
+        min_lift=float(drive.min_lift[zone]),
+        max_lift=float(drive.max_lift[zone]),
+        potential_price=drive.potential_price[nodes] if drive.potential_price.any() else None,
+        # A circulation pump cannot run backwards.
+        min_supply=np.where(graph.side[roots] > 0, 0.0, -np.inf)
+        if two_pipes and len(roots) > 2
+        else None,
+    )
+    return problem, links
+
+
+def ring_flows(case: Hydraulics, choice: Ints) -> Floats:
+    """The flows with these sizes."""
+    if not case.graph.in_ring.any():
+        return case.flow
+    problem, _ = flow_case(case, np.flatnonzero(case.graph.side != 0), np.arange(len(choice)))
+    return np.where(case.graph.in_ring, solve_flows(problem, choice).flow, case.flow)
+
+
+def mesh_problem(
+    medium: Medium,
+    cases: Sequence[Hydraulics],
+    zone: int,
+    *,
+    reserve: float = 0.0,
+    spare: float = 0.0,
+) -> tuple[MeshProblem, Ints]:
+    """The problem of any zone with all its load cases, and its segments.
+
+    `reserve` is added to every need, and the share `spare` of every pipe's capacity is kept free.
+    """
+    rows = np.flatnonzero(cases[0].segment_zone == zone)
+    parts = []
+    for case in cases:
+        max_flow = _max_flow(medium, case) * (1 - spare)
+        inside = (medium.graph.zone == zone) & (case.graph.side != 0)
+        for part in np.unique(case.graph.zone[inside]):
+            nodes = np.flatnonzero(inside & (case.graph.zone == part))
+            parts.append(flow_case(case, nodes, rows, max_flow=max_flow, reserve=reserve)[0])
+    caps = np.min([case.drive.lift_cap[rows] for case in cases], axis=0)
+    cost, cap, highest = _rated(
+        np.where(medium.options.permitted, medium.options.cost, np.inf)[rows], caps, np.inf
+    )
+    problem = MeshProblem(
+        cost=cost,
+        rank=medium.options.rank,
+        taper_parent=_positions(rows, len(medium.segments))[limits.taper_parent(medium)[rows]],
+        cases=[replace(part, max_lift=min(part.max_lift, highest)) for part in parts],
+        lift_cap=cap,
+    )
+    return problem, rows
+
+
+def _max_flow(medium: Medium, case: Hydraulics) -> Floats:
+    """(links, K + 1) the largest flow within the limits on velocity and gradient."""
+    link, product, _ = case.every_option
+    study = medium.study.limits
+    most = study.max_velocity_m_per_s / case.speed_m_per_s(link, product, np.ones(1))
+    if study.max_pa_per_m is not None:
+        flow = most
+        for _ in range(8):
+            flow = flow * (study.max_pa_per_m / case.friction_pa_per_m(link, product, flow)) ** 0.52
+        held = np.isfinite(limits.gradient_limits(medium, study.max_pa_per_m))[
+            case.branching.of_link
+        ]
+        most = np.where(held[:, None], np.minimum(most, flow), most)
+    return np.where(case.graph.pipe[:, None] >= 0, most, np.inf)
