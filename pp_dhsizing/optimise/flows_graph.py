@@ -3,6 +3,8 @@
 Arrays hold edges or nodes on their last axis, and any number of designs on the first.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
@@ -27,6 +29,8 @@ class Graph:
         (chords, core) sparse: the direction in which each loop runs through each edge.
     root
         (nodes,) which fixed node each node hangs from.
+    downwards
+        (edges,) +1 where an edge of the forest points away from its root, else -1; 0 for a chord.
     outflow
         (fixed, edges) sparse: +1 where an edge leaves a fixed node, -1 where it enters.
     """
@@ -62,6 +66,8 @@ class Graph:
             node, first = np.unique(far[edge], return_index=True)
             self._feeder[node], self._sign[node] = edge[first], sign
         self._fed = np.flatnonzero(self._feeder >= 0)
+        self.downwards = np.zeros(self.edges)
+        self.downwards[self._feeder[self._fed]] = self._sign[self._fed]
 
         # Number the nodes so that every subtree is one range: sums over it are then cumsums.
         above, visit = parent.tolist(), order[1:].tolist()
@@ -155,6 +161,12 @@ class Graph:
         self._across = incidence[self.chord_in_core]
         self._across_t = self._across.T.tocsr()
 
+    def walk(self) -> Iterator[tuple[int, int, int]]:
+        """Each node that is not fixed, with the node above it and the edge between, top down."""
+        nodes = self._fed[np.argsort(self._start[self._fed])]
+        above, edges = self._parent[nodes], self._feeder[nodes]
+        return zip(nodes.tolist(), above.tolist(), edges.tolist(), strict=True)
+
     def forest_flow(self, demand: Floats) -> Floats:
         """(edges,) the flows that meet the demand with every chord shut."""
         ordered = np.zeros(self.nodes + 1)
@@ -172,12 +184,10 @@ class Graph:
     def paths(self, nodes: Ints) -> Floats:
         """(len(nodes), edges) the direction of each edge on the way down to a node; none for -1."""
         start, stop = np.zeros((2, self.edges), dtype=np.intp)
-        sign = np.zeros(self.edges)
         edge = self._feeder[self._fed]
         start[edge], stop[edge] = self._start[self._fed], self._stop[self._fed]
-        sign[edge] = self._sign[self._fed]
         at = np.where(nodes >= 0, self._start[nodes], -1)[:, None]
-        return np.asarray(((start <= at) & (at < stop)) * sign)
+        return np.asarray(((start <= at) & (at < stop)) * self.downwards)
 
     def around(self, values: Floats) -> Floats:
         """(designs, chords) values on the core, summed round each loop."""

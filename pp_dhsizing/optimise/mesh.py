@@ -15,6 +15,7 @@ from pp_dhsizing.optimise.mesh_evolve import evolve
 from pp_dhsizing.optimise.mesh_judge import Design, Judge, Load
 from pp_dhsizing.optimise.mesh_ladder import Ladder
 from pp_dhsizing.optimise.mesh_relax import Relaxation
+from pp_dhsizing.optimise.mesh_tree import size_as_tree
 from pp_dhsizing.optimise.problems import MeshProblem, Solution
 
 _MAX_ENUMERATED = 4096
@@ -97,23 +98,23 @@ class _Search:
         # A feasible start comes from an earlier search, which need not be repeated in full.
         effort = 0.4 if self.found and not self.found[0].violation else 1.0
         relaxations = [Relaxation(judge, ladder, ceiling) for ceiling in _ceilings(judge, ladder)]
-        rounds = 12 if self.meshed.size else 1
-        firsts = [self._from_pattern(one, self.widest, rounds, steps=25) for one in relaxations]
-        relaxation = relaxations[min(range(len(firsts)), key=lambda at: firsts[at].key)]
+        for relaxation in relaxations:
+            self._from_pattern(relaxation, self.widest, 12 if self.meshed.size else 1, steps=25)
         if self.found[0].violation:
             self._descend(judge.best(ladder.tapered(self.widest[None])))
+        free = int((ladder.length > 1).sum())
         if self.meshed.size:
-            self._reroute(relaxation, effort)
-        if (ladder.length > 1).sum() <= _MAX_EVOLVED:
+            cap = judge.cap(self.found[0].choice)
+            below = [one for one in relaxations if one.ceiling <= cap]
+            self._reroute(below[0] if below else relaxations[-1], effort)
+        if free <= _MAX_EVOLVED:
             self._evolve(effort)
-        if not self.meshed.size and (ladder.length > 1).sum() <= _MAX_BRANCHED:
-            for design in dict.fromkeys([*firsts, self.found[0]]):
-                ceiling = float(judge.cap(design.choice))
-                self._keep(
-                    size_branches(
-                        judge, ladder, design, ceiling=ceiling, max_rows=_MAX_ROWS, work=2 * _SECOND
-                    )
-                )
+        for design in self.found[: min(len(relaxations), 3)]:
+            if self._keep(size_as_tree(judge, ladder, design)) is not design:
+                self._descend(self.found[0])
+        if not self.meshed.size and free <= _MAX_BRANCHED:
+            for design in self.found[: len(relaxations)]:
+                self._keep(size_branches(judge, ladder, design, max_rows=_MAX_ROWS, work=_SECOND))
         return self.found[0]
 
     def _keep(self, design: Design) -> Design:
@@ -127,10 +128,15 @@ class _Search:
 
     def _from_pattern(
         self, relaxation: Relaxation, pattern: Ints, rounds: int, *, steps: int
-    ) -> Design:
-        position = relaxation.first_position(pattern, rounds=rounds)
-        position = relaxation.improve(position, steps=steps, max_rows=_MAX_ROWS)
-        return self._descend(self.judge.best(relaxation.roundings(position), near=True))
+    ) -> None:
+        position = relaxation.improve(
+            relaxation.first_position(pattern, rounds=rounds),
+            steps=steps,
+            max_rows=_MAX_ROWS,
+            to_beat=min((one.cost for one in self.found if not one.violation), default=math.inf),
+        )
+        if position is not None:
+            self._descend(self.judge.best(relaxation.roundings(position), near=True))
 
     def _reroute(self, relaxation: Relaxation, effort: float) -> None:
         """Throttle or open a few pipes of the best design, and size anew for the new flows."""

@@ -15,9 +15,10 @@ _ROUNDS = 4
 
 
 def size_branches(
-    judge: Judge, ladder: Ladder, design: Design, *, ceiling: float, max_rows: int, work: float
+    judge: Judge, ladder: Ladder, design: Design, *, max_rows: int, work: float
 ) -> Design:
-    """A design at least as good, with the same sizes on the loops and a lift within `ceiling`."""
+    """A design at least as good, with the same sizes on the loops and no lower rating."""
+    ceiling = float(judge.cap(design.choice))
     stop = judge.work + work
     lineariser = Lineariser(judge, max_rows=max_rows)
     for _ in range(_ROUNDS):

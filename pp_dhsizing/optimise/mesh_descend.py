@@ -1,6 +1,5 @@
 """Local search: a linear model proposes a chain of changes, and the true flows decide."""
 
-import math
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from pp_dhsizing.optimise.mesh_linear import Lineariser, Model
 from pp_dhsizing.optimise.mesh_response import Moves
 
 _PATIENCE = 4  # chains in a row that may fail
+_SAVINGS_TRIED = 60
 
 
 def descend(judge: Judge, ladder: Ladder, design: Design, *, max_rows: int, work: float) -> Design:
@@ -68,6 +68,7 @@ class _Chain:
     ) -> None:
         self.judge, self.ladder, self.model, self.moves = judge, ladder, model, moves
         self.choice, self.value = choice.copy(), model.value.copy()
+        self.savings: list[int] = []
         self.open = np.ones(len(moves.segment), dtype=bool)
         self.effect = np.ascontiguousarray(model.effect.T)
         self.pumps = [np.flatnonzero(model.pump == pump) for pump in range(len(model.price))]
@@ -98,47 +99,74 @@ class _Chain:
     def _possible(self, choice: Ints) -> Bools:
         """The open moves that keep the taper."""
         ladder, moves = self.ladder, self.moves
-        level = ladder.level[choice]
-        child = np.flatnonzero(ladder.parent >= 0)
-        low, high = np.zeros_like(level), np.full_like(level, len(ladder.level))
-        np.maximum.at(low, ladder.parent[child], level[child])
-        high[child] = level[ladder.parent[child]]
+        low, high = ladder.level_range(choice, ladder.children)
         new = ladder.level[moves.new]
         return np.asarray(self.open & (low[moves.segment] <= new) & (new <= high[moves.segment]))
 
+    def _cheapest(
+        self, value: Floats, at: Ints, below: float, violation: float
+    ) -> tuple[Ints, Floats]:
+        """Those of the moves `at` that cost less than `below` and add no violation.
+
+        The tightest rows alone rule out most moves, before all rows are looked at.
+        """
+        model = self.model
+        least = model.cost[at]
+        for rows, price, floor in zip(self.pumps, model.price, model.floor, strict=True):
+            top = rows[value[rows].argmax()]
+            least = least + price * np.maximum(value[top] + model.effect[top, at], floor)
+        at = at[least < below]
+        for row in np.argsort(model.bound - value, kind="stable")[:2]:
+            at = at[value[row] + model.effect[row, at] <= model.bound[row] + TOLERANCE + violation]
+        cost, broken = self._outcome(value + self.effect[at])
+        cost += model.cost[at]
+        good = (cost < below) & (broken <= violation)
+        return at[good], cost[good]
+
     def _next(self) -> list[int]:
+        model = self.model
         (pumping,), (violation,) = self._outcome(self.value[None])
         at = np.flatnonzero(self._possible(self.choice))
-        if not at.size:
-            return []
-        cost, broken = self._outcome(self.value + self.effect[at])
-        cost += self.model.cost[at] - pumping
-        mended = violation - broken
-        if mended.max() > 1e-7:
-            rate = np.where(mended > 1e-7, cost / np.maximum(mended, 1e-7), math.inf)
-            return [int(at[rate.argmin()])]
-        harmless = (mended >= 0) & (cost < -1e-9 * np.abs(self.model.cost).max())
-        if harmless.any():
+        if violation > 0:
+            easing = at[(model.effect[self.value > model.bound] < 0).any(axis=0)[at]]
+            cost, broken = self._outcome(self.value + self.effect[easing])
+            mends = np.flatnonzero(violation - broken > min(1e-7, violation / 2))
+            if mends.size:
+                rate = (cost + model.cost[easing] - pumping)[mends] / (violation - broken[mends])
+                return [int(easing[mends[rate.argmin()]])]
+        below = pumping - 1e-9 * np.abs(model.cost).max()
+        gainful, cost = self._cheapest(self.value, at, below, violation)
+        if gainful.size:
             # Spend the margin where it buys most.
-            margin = np.maximum(self.model.bound - self.value, 1e-9)
-            used = (self.effect[at[harmless]] / margin).max(axis=1, initial=0.0)
-            return [int(at[harmless][(cost[harmless] / (used + 0.05)).argmin()])]
-        # No single move helps: try each promising saving with the move that best makes up for it.
-        saving = self.model.cost[at] < 0
-        harm = np.maximum(-mended, 0) * np.abs(self.model.cost).sum() + cost - self.model.cost[at]
-        promise = np.where(saving, harm / np.where(saving, -self.model.cost[at], 1), math.inf)
-        tries = int(np.clip(4e6 / (self.effect.size + 1), 4, 30))
-        best, pair = -1e-9 * np.abs(self.model.cost).max(), []
-        for first in at[np.argsort(promise, kind="stable")[: min(tries, saving.sum())]]:
+            margin = np.maximum(model.bound - self.value, 1e-9)
+            used = (self.effect[gainful] / margin).max(axis=1, initial=0.0)
+            return [int(gainful[((cost - pumping) / (used + 0.05)).argmin()])]
+        return self._pair(at[model.cost[at] < 0], below, violation)
+
+    def _pair(self, savings: Ints, below: float, violation: float) -> list[int]:
+        """A saving together with the move that best makes up for it, if the two gain."""
+        model, moves = self.model, self.moves
+        if not self.savings:
+            # Ranking is dear, so one ranking serves until none of its savings is left.
+            cost, broken = self._outcome(self.value + self.effect[savings])
+            harm = cost - below + np.maximum(broken - violation, 0) * np.abs(model.cost).sum()
+            order = np.argsort(harm / -model.cost[savings], kind="stable")
+            self.savings = savings[order[:_SAVINGS_TRIED]].tolist()
+        possible = set(savings.tolist())
+        while self.savings:
+            first = self.savings.pop(0)
+            if first not in possible:
+                continue
+            self.judge.other_work += 500 + len(moves.segment) / 4
             choice = self.choice.copy()
-            choice[self.moves.segment[first]] = self.moves.new[first]
-            others = self._possible(choice) & (self.moves.segment != self.moves.segment[first])
-            if not self.pumps:
-                others &= self.model.cost + self.model.cost[first] < best
-            second = np.flatnonzero(others)
-            cost, broken = self._outcome(self.value + self.effect[first] + self.effect[second])
-            cost += self.model.cost[second] + self.model.cost[first] - pumping
-            cost[broken > violation] = math.inf
-            if cost.min(initial=math.inf) < best:
-                best, pair = cost.min(), [int(first), int(second[cost.argmin()])]
-        return pair
+            choice[moves.segment[first]] = moves.new[first]
+            others = self._possible(choice) & (moves.segment != moves.segment[first])
+            second, cost = self._cheapest(
+                self.value + self.effect[first],
+                np.flatnonzero(others),
+                below - model.cost[first],
+                violation,
+            )
+            if second.size:
+                return [first, int(second[cost.argmin()])]
+        return []

@@ -19,8 +19,8 @@ class Ladder:
         (n, rungs) the product on each rung, the last repeated; (n,) the number of rungs.
     level
         (K,) the rank, counted 0, 1, 2, ...
-    parent
-        (n,) as `taper_parent`, without the links that no choice can meet.
+    parent, children
+        (n,) `taper_parent` without the links that no choice can meet; the segments that have one.
     meshed
         (n,) true where the size changes the flows.
     """
@@ -38,6 +38,7 @@ class Ladder:
             self.meshed[segment[segment >= 0]] = True
         self.resistance, capacity = self._survey(judge)
         self._drop_untaperable()
+        self.children = np.flatnonzero(self.parent >= 0)
         self._drop_dominated(capacity, problem.lift_cap)
         self.length = self.allowed.sum(axis=1)
         order = np.lexsort((self.cost, -self.resistance, ~self.allowed), axis=1)
@@ -141,9 +142,17 @@ class Ladder:
         near[self.segments, choice] = False
         return near
 
+    def level_range(self, choice: Ints, children: Ints) -> tuple[Ints, Ints]:
+        """The levels within which each segment alone can move, given these children's links."""
+        level = self.level[choice]
+        low, high = np.zeros_like(level), np.full_like(level, len(self.level))
+        np.maximum.at(low, self.parent[children], level[children])
+        high[children] = level[self.parent[children]]
+        return low, high
+
     def tapered(self, choices: Ints, *, widen: Bools | bool = True) -> Ints:
         """Designs made to taper, by widening parents or else (per row) by narrowing children."""
-        child = np.flatnonzero(self.parent >= 0)
+        child = self.children
         choices = choices.copy()
         widen = np.broadcast_to(widen, len(choices))
         rows = np.arange(len(choices))

@@ -25,8 +25,7 @@ def taper_rows(ladder: Ladder, moves: Moves, level: Floats) -> tuple[sparse.csr_
     """`matrix @ x <= room` keeps the taper, where `level` is each segment's before the moves."""
     rise = ladder.level[moves.new] - ladder.level[moves.old]
     matrix = by_segment(moves, rise.astype(float), len(level))
-    child = np.flatnonzero(ladder.parent >= 0)
-    parent = ladder.parent[child]
+    child, parent = ladder.children, ladder.parent[ladder.children]
     return matrix[child] - matrix[parent], level[parent] - level[child]
 
 

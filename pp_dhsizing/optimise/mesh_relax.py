@@ -69,8 +69,13 @@ class Relaxation:
         best = (total + np.abs(total) * (violation - violation.min())).argmin()
         return np.asarray(np.minimum(knots[best], self.last))
 
-    def improve(self, position: Floats, *, steps: int, max_rows: int) -> Floats:
-        """A local optimum near `position`. A segment's step shrinks whenever it turns round."""
+    def improve(
+        self, position: Floats, *, steps: int, max_rows: int, to_beat: float
+    ) -> Floats | None:
+        """A local optimum near `position`, or None once it is unlikely to cost under `to_beat`.
+
+        A segment's step shrinks whenever it turns round.
+        """
         lineariser = Lineariser(self.judge, max_rows=max_rows)
         reach = np.where(self.ladder.meshed, 0.6, 1.0)
         previous = np.zeros(len(position))
@@ -82,6 +87,9 @@ class Relaxation:
             lineariser.stand(self.at(knot), ceiling=self.ceiling, blend=blend)
             settled = abs(lineariser.cost - before) < 2e-5 * abs(lineariser.cost)
             calm = calm + 1 if settled and lineariser.violation < 1e-4 else 0
+            hope = lineariser.cost - abs(lineariser.cost - before) * min(steps - turn, 4)
+            if turn > 2 and hope > to_beat + 0.01 * abs(to_beat):
+                return None
             if calm == 2:
                 break
             step = self._step(lineariser, position, reach)
