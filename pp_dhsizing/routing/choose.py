@@ -29,7 +29,7 @@ class Linear(NamedTuple):
 def choose(tree: Tree, order: Ints, value: Floats, *, limited: bool) -> int:
     """Serve the buildings that pay, starting from the flows of those that the tree serves now.
 
-    `order` comes from `Tree.plant` with a spanning forest. Returns the number of rounds taken.
+    `order` comes from `Tree.rebuild` with a spanning forest. Returns the number of rounds taken.
     """
     core = tree.core
     optional = sum_below(order, tree.parent, core.required.astype(float)) == 0
@@ -139,7 +139,7 @@ def _ranking(tree: Tree, linear: Linear, offered: Bools) -> Ints:
     while (job := following[job]) >= 0:
         if job >= first:
             ranked.append(job - first)
-    return buildings[np.array(ranked, dtype=int)]
+    return buildings.take(np.array(ranked, dtype=np.int64))
 
 
 def _drop_losses(tree: Tree, order: Ints, linear: Linear, value: Floats) -> Bools:

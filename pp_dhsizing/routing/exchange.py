@@ -75,7 +75,8 @@ class Exchanger:
     def fine(self, excess_kw: Floats) -> Floats:
         """The fine for overload. It is convex, so that load passes on through a full plant."""
         over = np.maximum(excess_kw, 0.0)
-        return self.fine_per_kw * over * (1 + 4 * over / self._total_kw)
+        fine: Floats = self.fine_per_kw * over * (1 + 4 * over / self._total_kw)
+        return fine
 
     def loose_ends(self) -> Ints:
         """The connected nodes from which an edge without a trench leaves."""
@@ -83,14 +84,14 @@ class Exchanger:
         idle = ~tree.edges()
         ends = np.unique(np.concatenate([tree.core.tail[idle], tree.core.head[idle]]))
         self.work += 30 + tree.root / 20
-        return ends[tree.count[ends] > 0]
+        return np.compress(tree.count[ends] > 0, ends)
 
     def borders(self) -> Ints:
         """The connected nodes next to a free node or to another plant's tree."""
         top, arcs = self.tree.tops(), self.tree.core.arcs
         ends = np.unique(arcs.start[top[arcs.start] != top[arcs.end]])
         self.work += 40 + self.tree.root / 10
-        return ends[self.tree.count[ends] > 0]
+        return np.compress(self.tree.count[ends] > 0, ends)
 
     def links(self, start: int) -> list[Link]:
         """The cheapest ways over free nodes from a connected node to the nearest others."""

@@ -75,7 +75,7 @@ def hang(nodes: int, tail: Ints, head: Ints, roots: Ints) -> tuple[Ints, Ints, I
     return order[1:], parent, edge
 
 
-def sum_below(order: Ints, parent: Ints, values: Floats) -> Floats:
+def sum_below(order: Ints, parent: Ints, values: Floats | Ints) -> Floats:
     """Add to each node's value those of all its descendants in a forest from `hang`."""
     total = [*values.tolist(), 0.0]
     rising = order[::-1]

@@ -9,6 +9,7 @@ import numpy as np
 
 from pp_dhsizing.arrays import Floats, Ints
 from pp_dhsizing.routing.exchange import Exchanger
+from pp_dhsizing.routing.reduce import Core
 
 
 def noise(random: Random, size: int, spread: float) -> Floats:
@@ -53,15 +54,82 @@ def lay_main(exchanger: Exchanger, random: Random) -> tuple[list[int], list[int]
     node = int(live[min(odds.searchsorted(random.random() * odds[-1]), len(live) - 1)])
     weight = _arc_weights(exchanger, random, node, live)
     last = core.arcs.shortest(weight, core.plants)[1]
+    exchanger.work += 300 + core.nodes / 2
+    return _lay(exchanger, _steps(core, last, node))
+
+
+def move_fork(exchanger: Exchanger, random: Random) -> tuple[list[int], list[int]]:
+    """Move a fork to where the ways from the plant and from its two arms meet most cheaply.
+
+    Where buildings are few, the best place is too far off for exchanges to find.
+    """
+    tree, core, arcs = exchanger.tree, exchanger.tree.core, exchanger.tree.core.arcs
+    live = tree.live()
+    live = live[tree.parent[live] != tree.root]
+    # The lower ends of key paths are the nodes whose count no child has.
+    inner = tree.parent[live[tree.count[live] == tree.count[tree.parent[live]]]]
+    ends = np.setdiff1d(live, inner).tolist()
+    if len(ends) < 2:
+        return [], []
+    arms = [random.choice(ends)]
+    others = np.setdiff1d(ends, tree.way_up(arms[0]))
+    ways = [_way_from(exchanger, arms[0])]
+    others = others[np.argsort(ways[0][0][others], kind="stable")[:4]].tolist()
+    exchanger.work += 700 + 1.5 * core.nodes
+    arms += [random.choice(others)] if others else []
+    if len(arms) < 2 or arms[0] in tree.way_up(arms[1]):
+        return [], []
+    ways.append(_way_from(exchanger, arms[1]))
+
+    rest, rest_kw = tree.count.copy(), tree.flow_kw.copy()
+    for arm in arms:
+        way = tree.way_up(arm)
+        rest[way] -= tree.count[arm]
+        rest_kw[way] -= tree.flow_kw[arm]
+    staying = live[rest[live] > 0]
+    load_kw, carried_kw = tree.flow_kw[arms].sum(), np.zeros(len(core.tail))
+    carried_kw[tree.up[staying]] = rest_kw[staying]
+    weight = core.cost(carried_kw + load_kw)
+    weight[tree.up[staying]] -= tree.cost_at(staying, rest_kw[staying])
+    closed = (rest[arcs.end] > 0) & (tree.up[arcs.end] != arcs.edge) | np.isin(arcs.end, arms)
+    distance, last, _ = arcs.shortest(np.where(closed, np.inf, weight[arcs.edge]), core.plants)
+    distance = distance + ways[0][0] + ways[1][0]
+    fork = int(distance.argmin())
+    if distance[fork] == np.inf:
+        return [], []
+    steps = _steps(core, last, fork)
+    for _, last in ways:
+        final = {fork, *(node for step in steps for node in step[:2])}
+        arm = [(above, node, edge) for node, above, edge in reversed(_steps(core, last, fork))]
+        met = max((i for i, step in enumerate(arm) if step[0] in final), default=-1)
+        steps += arm[met + 1 :]
+    return _lay(exchanger, steps)
+
+
+def _way_from(exchanger: Exchanger, node: int) -> tuple[Floats, Ints]:
+    """The cost of a new pipe for a node's flow from there to every other, and its last edge."""
+    tree, core, arcs = exchanger.tree, exchanger.tree.core, exchanger.tree.core.arcs
+    weight = core.cost(tree.flow_kw[[node]])[arcs.edge]
+    # Plants and the lower ends of locked edges cannot be hung anywhere else.
+    tied = (tree.count > 0) & np.r_[core.locked, True][tree.up]
+    weight[tied[arcs.start]] = np.inf
+    return arcs.shortest(weight, np.array([node]))[:2]
+
+
+def _steps(core: Core, last: Ints, node: int) -> list[tuple[int, int, int]]:
+    """The shortest way to a node as (node, node before, edge), from its source outwards."""
     steps = []
     while (edge := int(last[node])) >= 0:
-        above = int(core.tail[edge] + core.head[edge]) - node
-        steps.append((node, above, edge))
-        node = above
-    exchanger.work += 250 + core.nodes / 2 + len(steps)
-    laid, moved = [], []
-    # From the plant outwards, so that no node is ever hung on one below it.
-    for depth, (node, above, edge) in enumerate(reversed(steps)):
+        before = int(core.tail[edge] + core.head[edge]) - node
+        steps.append((node, before, edge))
+        node = before
+    return steps[::-1]
+
+
+def _lay(exchanger: Exchanger, steps: list[tuple[int, int, int]]) -> tuple[list[int], list[int]]:
+    """Hang nodes on new parents. Going from the plant outwards, none is hung on one below it."""
+    tree, laid, moved = exchanger.tree, [], []
+    for depth, (node, above, edge) in enumerate(steps):
         if not tree.count_of[node] or tree.up_of[node] != edge:
             if tree.count_of[node]:
                 moved.append(tree.parent_of[node])
@@ -69,7 +137,8 @@ def lay_main(exchanger: Exchanger, random: Random) -> tuple[list[int], list[int]
             tree.rehang(node, above, edge)
             laid.append(edge)
             moved += [node, above]
-    return laid, exchanger.around(moved, 20 + len(moved))
+    exchanger.work += len(steps)
+    return laid, exchanger.around(moved, 20)
 
 
 def _arc_weights(exchanger: Exchanger, random: Random, node: int, live: Ints) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from pp_dhsizing.arrays import Bools, Floats, Ints
 from pp_dhsizing.routing.choose import choose, fill
 from pp_dhsizing.routing.exchange import Exchanger
-from pp_dhsizing.routing.kicks import force_exchange, lay_main, noise
+from pp_dhsizing.routing.kicks import force_exchange, lay_main, move_fork, noise
 from pp_dhsizing.routing.reduce import Core
 from pp_dhsizing.routing.start import grow
 from pp_dhsizing.routing.tree import Tree
@@ -19,7 +19,6 @@ _WORK_PER_NODE = 80
 _KICKS_PER_RING = 12
 # The search ends when so many kicks in a row lead only to trees that it has met.
 _PATIENCE = 25
-_QUIET = 4
 _DIRECTNESS = (0.0, 0.02, 0.06, 0.2, 1.0)
 _SHARE_OF_MAINS = 0.4
 # A worse tree is searched from if it is worse by about this share of one edge's cost.
@@ -48,6 +47,9 @@ class _Search:
         self.budget = _WORK + _WORK_PER_NODE * core.nodes
         self.limited = bool((self.tree.limit_kw < core.load_kw.sum()).any())
         self.shared = self.limited and len(core.capacity_kw) > 1
+        # Near 1 where few nodes have a building, so that forks can lie almost anywhere.
+        self.sparseness = (1 - len(np.unique(core.site)) / core.nodes) ** 4
+        self.effort = 3 if self.shared else 1
         self.value: Floats | None = None
         self.weight = core.cost(np.array([core.load_kw.mean() if len(core.site) else 0.0]))
         self.cost_per_kw = 1.0
@@ -69,7 +71,7 @@ class _Search:
         trees = []
         for directness in _DIRECTNESS if core.rings else (0.0,):
             forest = grow(core, wanted, core.locked, self.weight, directness=directness)
-            tree.plant(forest, everything)
+            tree.rebuild(forest, everything)
             trees.append((tree.cost(), tree.save()))
         trees.sort(key=lambda pair: pair[0])
         for position, (_, state) in enumerate(trees):
@@ -88,7 +90,7 @@ class _Search:
                 break
 
     def balance(self, *, until: float, step: float = 3.0, first: float = 0.01) -> None:
-        """Raise the fine for overload by degrees, so that the cheapest shifts of load come first."""
+        """Raise the fine for overload by degrees, so that the cheapest shifts come first."""
         exchanger, fine = self.exchanger, first
         while self.shared and self.overloaded() and fine < 1e6 * step:
             exchanger.fine_per_kw = self.cost_per_kw * min(fine, 1e6)
@@ -97,12 +99,12 @@ class _Search:
         exchanger.fine_per_kw = self.cost_per_kw * 1e6 if self.limited else 0.0
 
     def serve_all(self) -> None:
-        """Find the cheapest forest for all buildings, or for as much load as the plants can bear."""
+        """Find the cheapest forest for all buildings, or for as many as the plants can bear."""
         core, exchanger = self.core, self.exchanger
         self.balance(until=2 * self.budget)
         short = self.tree.limit_kw.sum() < core.load_kw.sum()
         if not short:
-            self.iterate(_KICKS_PER_RING * core.rings * (3 if self.shared else 1), self.budget)
+            self.iterate(_KICKS_PER_RING * core.rings * self.effort, self.budget)
         if not short and self.overloaded():
             self.iterate(5 * _KICKS_PER_RING * core.rings, exchanger.work + self.budget)
         if self.overloaded():
@@ -125,7 +127,9 @@ class _Search:
             self.sweep(until=self.budget, passes=1)
             if not self.settle():
                 break
-        self.iterate(_KICKS_PER_RING * (self.core.rings + len(value) // 2), self.budget)
+        self.iterate(
+            _KICKS_PER_RING * (self.core.rings + len(value) // 2) * self.effort, self.budget
+        )
 
     def extend(self, buildings: Bools, *, spread: float = 0.0) -> Ints:
         """Lead idle branches from the tree to some buildings; return the order of all nodes."""
@@ -134,13 +138,13 @@ class _Search:
         wanted[core.site[buildings]] = True
         weight = self.weight * noise(self.random, len(self.weight), spread)
         handicap = None
-        if self.shared:
-            # Plants with room go first, the one with the most ahead of the others.
-            rank = np.argsort(np.argsort(tree.excess_kw(), kind="stable"))
-            handicap = rank[core.pool] * weight.sum() * (not spread or self.random.random() < 0.5)
+        if self.shared and (not spread or self.random.random() < 0.7):
+            # One plant after the other takes what it can reach, as a rule the one with most room.
+            turn = noise(self.random, len(tree.limit_kw), 1.0) if spread else tree.excess_kw()
+            handicap = np.argsort(np.argsort(turn, kind="stable"))[core.pool] * weight.sum()
         forest = grow(core, wanted, tree.edges(), weight, handicap=handicap)
         self.exchanger.work += 500 + 4 * core.nodes
-        return tree.plant(forest, tree.served)
+        return tree.rebuild(forest, tree.served)
 
     def reselect(self, value: Floats, *, limited: bool, spread: float = 0.0) -> list[int]:
         """Choose buildings anew by the present tree and its extensions; name the nodes changed."""
@@ -166,34 +170,41 @@ class _Search:
         """Kick the tree and improve it again, many times over; end on the best one met."""
         tree, exchanger = self.tree, self.exchanger
         best = current = self.score(), tree.save()
-        tolerance = _TOLERANCE * tree.cost() / len(tree.live())
-        known, stale = len(self.met), 0
-        improved = 0
+        fits = not self.overloaded()
+        edge_cost = tree.cost() / len(tree.live())
+        building_fine = exchanger.fine_per_kw * self.core.load_kw.sum() / (len(tree.served) or 1)
+        last_gain = last_news = 0
+        patience = _PATIENCE * self.effort
         for kick in range(kicks):
-            known, stale = len(self.met), 0 if len(self.met) > known else stale + 1
-            if exchanger.work >= until or stale > _PATIENCE or kick - improved > max(2 * _PATIENCE, kicks / _QUIET):
+            if exchanger.work >= until or kick - last_news > patience:
                 break
+            if fits and kick - last_gain > max(3 * patience, kicks / 4):
+                break
+            known = len(self.met)
             if self.value is not None and self.random.random() < 0.5:
                 self.kick_choice(self.value, until)
             else:
                 self.kick_route(until)
             if self.value is not None and (self.overloaded() or self.random.random() < 0.5):
                 self.settle()
-            score = self.score()
+            last_news = kick if len(self.met) > known else last_news
+            score, tolerance = self.score(), _TOLERANCE * (edge_cost if fits else 3 * building_fine)
             if score < current[0] + tolerance * self.random.expovariate(1.0):
                 current = score, tree.save()
                 if score < best[0] - 1e-9 * abs(score):
-                    best, improved = current, kick
+                    best, last_gain, fits = current, kick, not self.overloaded()
             else:
                 tree.restore(current[1])
         tree.restore(best[1])
-        self.sweep(until=until + self.budget / 4, passes=1)
+        self.sweep(until=until + self.budget / 8, passes=1)
 
     def kick_route(self, until: float) -> None:
         """Force new edges into the tree, let the rest adapt to them, and then let them go."""
         exchanger, random = self.exchanger, self.random
         if random.random() < _SHARE_OF_MAINS:
             laid, near = lay_main(exchanger, random)
+        elif random.random() < self.sparseness:
+            laid, near = move_fork(exchanger, random)
         else:
             at_border = self.shared and random.random() < 0.5
             starts = (exchanger.borders() if at_border else exchanger.loose_ends()).tolist()

@@ -1,7 +1,7 @@
 """A forest that can be changed in place, with the load on each of its edges."""
 
 from array import array
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,12 +13,13 @@ from pp_dhsizing.routing.reduce import Core
 _ROUNDING = 1e-10
 
 
-class State(NamedTuple):
+@dataclass(frozen=True)
+class State:
     """A copy of everything in a `Tree` that changes."""
 
     parent: Ints
     up: Ints
-    count: Ints  # type: ignore[assignment]
+    count: Ints
     flow_kw: Floats
     served: Bools
 
@@ -52,7 +53,7 @@ class Tree:
         self.limit_kw: Floats = core.capacity_kw * (1 + _ROUNDING) + _ROUNDING
         self.parent[self.root], self.count[self.root] = self.root, np.iinfo(np.int64).max
 
-    def plant(self, forest: Bools, served: Bools) -> Ints:
+    def rebuild(self, forest: Bools, served: Bools) -> Ints:
         """Start afresh from a forest's edges; return the nodes that it reaches, parents first."""
         core, edges = self.core, np.flatnonzero(forest)
         order, parent, up = hang(core.nodes, core.tail[edges], core.head[edges], core.plants)
@@ -61,7 +62,7 @@ class Tree:
         return order
 
     def serve(self, order: Ints, served: Bools) -> None:
-        """Serve other buildings by the same forest, whose `order` comes from `plant`."""
+        """Serve other buildings by the same forest, whose `order` comes from `rebuild`."""
         core, site = self.core, self.core.site[served]
         own = np.bincount(site, minlength=core.nodes) + core.required.astype(float)
         own_kw = np.bincount(site, core.load_kw[served], core.nodes)
@@ -71,12 +72,17 @@ class Tree:
 
     def save(self) -> State:
         """Copy the state."""
-        return State(*(getattr(self, name).copy() for name in State._fields))
+        return State(
+            *(
+                values.copy()
+                for values in (self.parent, self.up, self.count, self.flow_kw, self.served)
+            )
+        )
 
     def restore(self, state: State) -> None:
         """Go back to a saved state."""
-        for name, values in zip(State._fields, state, strict=True):
-            getattr(self, name)[:] = values
+        self.parent[:], self.up[:], self.count[:] = state.parent, state.up, state.count
+        self.flow_kw[:], self.served[:] = state.flow_kw, state.served
 
     def live(self) -> Ints:
         """The nodes that are connected."""
@@ -103,7 +109,7 @@ class Tree:
         return np.bincount(self.core.pool, self.flow_kw[self.core.plants]) - self.limit_kw
 
     def pools(self, order: Ints) -> Ints:
-        """The pool that feeds each of the nodes in an order from `plant`."""
+        """The pool that feeds each of the nodes in an order from `rebuild`."""
         label = np.zeros(self.root)
         label[self.core.plants] = self.core.pool
         return sum_above(order, self.parent, label).astype(np.int64)

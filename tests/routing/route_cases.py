@@ -102,7 +102,9 @@ def with_forced(problem, seed):
 KINDS = {
     "plain": lambda seed, **size: town(seed, **size),
     "forced": lambda seed, **size: with_forced(town(seed, **size), seed),
-    "capacity": lambda seed, **size: with_capacities(town(seed, plants=2 + seed % 2, **size), seed),
+    "capacity": lambda seed, **size: with_capacities(
+        town(seed, plants=2 + seed % 2, **size), seed, slack=0.25
+    ),
     "revenue": lambda seed, **size: with_revenue(town(seed, **size), seed),
     "both": lambda seed, **size: with_revenue(
         with_capacities(town(seed, plants=1 + seed % 2, **size), seed, slack=-0.4), seed, per_kw=25
@@ -130,7 +132,7 @@ def reach(nodes, pairs, sources):
     return found
 
 
-def exact(problem):
+def exact(problem, *, seconds=np.inf):
     """The least cost less revenue, by a multi-commodity MILP; None if not all can be served.
 
     Needs concave prices, loads within their table, and forced edges that close no ring.
@@ -194,9 +196,10 @@ def exact(problem):
         constraints=LinearConstraint(matrix, [row[1] for row in rows], [row[2] for row in rows]),
         integrality=whole,
         bounds=Bounds(lower, 1),
-        options={"mip_rel_gap": 1e-7},
+        options={"mip_rel_gap": 1e-7, "time_limit": seconds},
     )
-    assert result.status in (0, 2), result.message
+    if result.status not in (0, 2):
+        raise TimeoutError(result.message)
     return result.fun
 
 

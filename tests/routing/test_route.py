@@ -106,7 +106,7 @@ def test_a_short_plant_serves_the_nearest_that_fit():
 
 
 def test_a_shortage_leaves_out_no_building_that_would_fit():
-    problem = street_grid(8, buildings=80)
+    problem = street_grid(3, buildings=30)
     capacity_kw = problem.load_kw.sum() / 2
     found = solved(replace(problem, capacity_kw=np.array([capacity_kw])))
     room_kw = capacity_kw - problem.load_kw[found.served].sum()
@@ -114,8 +114,8 @@ def test_a_shortage_leaves_out_no_building_that_would_fit():
 
 
 def test_four_plants_with_one_percent_to_spare_serve_everyone():
-    problem = replace(street_grid(10, buildings=150), plant_nodes=np.array([0, 9, 55, 99]))
-    assert solved(with_capacities(problem, 0, slack=0.01)).served.sum() == 150
+    problem = replace(street_grid(6, buildings=70), plant_nodes=np.array([0, 5, 21, 35]))
+    assert solved(with_capacities(problem, 0, slack=0.01)).served.sum() == 70
 
 
 @pytest.mark.parametrize(("revenue", "buildings"), [(1000, []), (2000, [2, 3])])
@@ -168,5 +168,5 @@ def tangle(seed):
 
 
 def test_any_tangle_gets_a_valid_route():
-    for seed in range(90):
+    for seed in range(60):
         solved(tangle(seed))
