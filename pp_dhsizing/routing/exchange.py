@@ -23,6 +23,8 @@ _MAX_OPENINGS = 32
 # So many nodes around an exchange are looked at again.
 _NEARBY = 14
 _RELATIVE_GAIN = 1e-9
+# Beyond any cost, yet finite: a kick may still choose it.
+_PROHIBITIVE = 1e30
 
 
 class Link(NamedTuple):
@@ -54,6 +56,8 @@ class Exchanger:
         (edges + 1,) infinite for edges that must stay, otherwise 0.
     fine_per_kw
         The weight of overload against cost.
+    strict
+        No saving justifies overloading plants that are within their capacities.
     hindered
         The nodes from which the last descent tried a ring with an edge that must stay.
     work
@@ -64,6 +68,7 @@ class Exchanger:
         core = tree.core
         self.tree, self.work, self.fine_per_kw = tree, 0.0, 0.0
         self.held: Floats = np.where(np.r_[core.locked, True], np.inf, 0.0)
+        self.strict = False
         self.hindered: list[int] = []
         self._pool = dict(zip(core.plants.tolist(), core.pool.tolist(), strict=True))
         self._total_kw = float(core.load_kw.sum()) or 1.0
@@ -155,6 +160,8 @@ class Exchanger:
             if giver != taker:
                 excess, moved_kw = self.tree.excess_kw(), np.append(moved_kw, 0.0)
                 fine = self.fine(excess[giver] - moved_kw) + self.fine(excess[taker] + moved_kw)
+                if self.strict and fine[-1] == 0:
+                    fine[fine > 0] += _PROHIBITIVE
                 self.work += 20
                 change: Floats = fine[:-1] - fine[-1] * (1 - _RELATIVE_GAIN)
                 return change

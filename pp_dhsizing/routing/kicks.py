@@ -13,10 +13,7 @@ from pp_dhsizing.routing.reduce import Core
 
 
 def noise(random: Random, size: int, spread: float) -> Floats:
-    """Random factors between exp(-spread) and exp(spread).
-
-    Python promises the same random numbers in every version, which NumPy's generators do not.
-    """
+    """Random factors between exp(-spread) and exp(spread)."""
     even = np.frombuffer(random.randbytes(2 * size), dtype="<u2") / 2**15 - 1
     factors: Floats = np.exp(spread * even)
     return factors

@@ -25,6 +25,8 @@ _SHARE_OF_MAINS = 0.4
 _TOLERANCE = 0.1
 # Where capacity is short, a kW served is worth so many times the mean cost of serving one.
 _SHORTAGE_WORTH = 10
+# The full fine for a kW of overload, as a multiple of that same mean cost.
+_FULL_FINE = 1e6
 
 
 def search(core: Core, *, for_profit: bool) -> tuple[Bools, Bools]:
@@ -38,8 +40,13 @@ def search(core: Core, *, for_profit: bool) -> tuple[Bools, Bools]:
     return run.tree.edges(), run.tree.served
 
 
+def _better(score: float, than: float) -> bool:
+    """Lower by more than rounding."""
+    return score + 1e-9 * abs(score) < than
+
+
 class _Search:
-    """One tree, improved step by step. Its score is cost plus fines less the value served."""
+    """One tree, improved step by step. `value` is None while every building is to be served."""
 
     def __init__(self, core: Core) -> None:
         self.core, self.tree, self.random = core, Tree(core), Random(0)
@@ -56,12 +63,22 @@ class _Search:
         self.met: set[bytes] = set()
 
     def score(self) -> float:
-        tree = self.tree
-        self.exchanger.work += 40 + self.core.nodes / 25
-        earned = 0.0 if self.value is None else self.value[tree.served].sum()
-        return float(tree.cost() + self.exchanger.fine(tree.excess_kw()).sum() - earned)
+        """Lower is better, and any tree within the capacities beats any that is not."""
+        tree, exchanger = self.tree, self.exchanger
+        exchanger.work += 40 + self.core.nodes / 25
+        if self.value is not None:
+            return inf if self.overloaded() else tree.cost() - float(self.value[tree.served].sum())
+        fine = exchanger.fine(tree.excess_kw()).sum()
+        jump = exchanger.fine_per_kw * self.core.load_kw.sum() / 100 if fine else 0.0
+        return float(tree.cost() + fine + jump)
+
+    def set_fine(self, multiple: float) -> None:
+        """Fine a kW of overload by a multiple of the mean cost of serving one."""
+        self.exchanger.fine_per_kw = self.cost_per_kw * multiple if self.limited else 0.0
+        self.exchanger.strict = multiple >= _FULL_FINE
 
     def overloaded(self) -> bool:
+        """Whether any plant has more load than capacity."""
         return self.limited and bool((self.tree.excess_kw() > 0).any())
 
     def start(self) -> None:
@@ -92,11 +109,13 @@ class _Search:
     def balance(self, *, until: float, step: float = 3.0, first: float = 0.01) -> None:
         """Raise the fine for overload by degrees, so that the cheapest shifts come first."""
         exchanger, fine = self.exchanger, first
-        while self.shared and self.overloaded() and fine < 1e6 * step:
-            exchanger.fine_per_kw = self.cost_per_kw * min(fine, 1e6)
+        while self.shared and self.overloaded():
+            self.set_fine(fine)
             exchanger.descend(exchanger.borders().tolist(), until=until)
-            fine = fine * step if fine < 30 else max(1e6, fine * step)
-        exchanger.fine_per_kw = self.cost_per_kw * 1e6 if self.limited else 0.0
+            if fine == _FULL_FINE:
+                break
+            fine = fine * step if fine < 30 else _FULL_FINE
+        self.set_fine(_FULL_FINE)
 
     def serve_all(self) -> None:
         """Find the cheapest forest for all buildings, or for as many as the plants can bear."""
@@ -108,7 +127,6 @@ class _Search:
         if not short and self.overloaded():
             self.iterate(5 * _KICKS_PER_RING * core.rings, exchanger.work + self.budget)
         if self.overloaded():
-            self.budget += int(exchanger.work)
             own = np.maximum(-core.value, 0).sum() / core.load_kw.sum()
             worth = _SHORTAGE_WORTH * (self.cost_per_kw + own)
             self.select(core.value + worth * core.load_kw)
@@ -119,6 +137,7 @@ class _Search:
     def select(self, value: Floats) -> None:
         """Choose the buildings as well as the routes."""
         self.value = value
+        self.budget += int(self.exchanger.work)
         if self.shared and not self.exchanger.fine_per_kw:
             self.reselect(value, limited=False)
         self.balance(until=self.budget)
@@ -161,7 +180,7 @@ class _Search:
         score, state = self.score(), self.tree.save()
         near = self.reselect(self.value, limited=self.limited)
         self.exchanger.descend(near, until=self.budget)
-        if self.score() < score - 1e-9 * abs(score):
+        if _better(self.score(), score):
             return True
         self.tree.restore(state)
         return False
@@ -191,7 +210,7 @@ class _Search:
             score, tolerance = self.score(), _TOLERANCE * (edge_cost if fits else 3 * building_fine)
             if score < current[0] + tolerance * self.random.expovariate(1.0):
                 current = score, tree.save()
-                if score < best[0] - 1e-9 * abs(score):
+                if _better(score, best[0]):
                     best, last_gain, fits = current, kick, not self.overloaded()
             else:
                 tree.restore(current[1])
@@ -220,7 +239,7 @@ class _Search:
             return
         exchanger.held[laid] = inf
         if self.shared and random.random() < 0.5:
-            exchanger.fine_per_kw = self.cost_per_kw * 10 ** random.uniform(-2, 1)
+            self.set_fine(10 ** random.uniform(-2, 1))
         moved = exchanger.descend(near, until=until)
         near = near + moved if self.shared else exchanger.hindered
         self.balance(until=until, step=30.0, first=1.0)

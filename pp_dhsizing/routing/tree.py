@@ -73,10 +73,11 @@ class Tree:
     def save(self) -> State:
         """Copy the state."""
         return State(
-            *(
-                values.copy()
-                for values in (self.parent, self.up, self.count, self.flow_kw, self.served)
-            )
+            self.parent.copy(),
+            self.up.copy(),
+            self.count.copy(),
+            self.flow_kw.copy(),
+            self.served.copy(),
         )
 
     def restore(self, state: State) -> None:
