@@ -6,7 +6,7 @@ import numpy as np
 
 from pp_dhsizing.arrays import Floats, Ints
 from pp_dhsizing.optimise.problems import Solution
-from pp_dhsizing.optimise.tree_table import Table, offered, over_subtrees, path_sums
+from pp_dhsizing.optimise.tree_table import ROUNDING, Table, offered, over_subtrees, path_sums
 
 
 def judge(table: Table, choice: Ints) -> Solution:
@@ -81,7 +81,8 @@ class _Moves:
         self.saving: Floats = np.where(better, saving, -np.inf)
         self.path = path_sums(table.parent, table.chosen(table.drop, self.choice))
         # Less a little, so that rounding does not hide a move that needs exactly this lift.
-        self.reach: Floats = self.path[table.parent, None] + table.drop - table.lift_rounding / 8
+        rounding = min(table.lift_rounding, ROUNDING * abs(self.lift)) / 8
+        self.reach: Floats = self.path[table.parent, None] + table.drop - rounding
         self.caps = np.full(table.cost.shape, np.inf) if table.lift_cap is None else table.lift_cap
 
     def take(self) -> Ints | None:

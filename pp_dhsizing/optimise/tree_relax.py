@@ -7,7 +7,7 @@ import numpy as np
 
 from pp_dhsizing.arrays import Floats, Ints
 from pp_dhsizing.optimise.tree_convex import convex_hulls, multipliers
-from pp_dhsizing.optimise.tree_table import HUGE_DROP, Table, offered, over_subtrees
+from pp_dhsizing.optimise.tree_table import HUGE_DROP, ROUNDING, Table, offered, over_subtrees
 
 
 class Prices(NamedTuple):
@@ -66,7 +66,8 @@ def price_needs(table: Table, own: Floats) -> Prices:
     least = beneath[0, 0]
     excess = priced + (beneath + outside - least)[:, table.rank]
     # The multipliers add up to the price, or to more if the lift is at its limit.
-    offset = (table.price - worth[0]) * table.max_lift if np.isfinite(table.max_lift) else 0.0
+    at_limit = np.isfinite(table.max_lift) and worth[0] > table.price * (1 + ROUNDING)
+    offset = (table.price - worth[0]) * table.max_lift if at_limit else 0.0
     bound = float(least + own @ table.need + offset)
     return Prices(own, worth, priced, outside, excess, excess.argmin(axis=1), float(offset), bound)
 

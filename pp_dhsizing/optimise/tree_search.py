@@ -45,12 +45,17 @@ def search(
                 margin *= 4 if (found.choice == stand_in).any() else 1.5
                 effort = effort._replace(cost_step=effort.cost_step / 3)
         if outcome.lost_bound < outcome.kept_bound:
-            effort = effort._replace(window=3 * effort.window, states=4 * effort.states)
+            missing = min(cutoff, enough(best.cost, gap)) - outcome.lost_bound
+            window = effort.window + np.clip(2 * missing, effort.window / 2, 9 * effort.window)
+            effort = effort._replace(window=float(window), states=8 * effort.states)
     if bound >= min(cutoff, enough(best.cost, gap)):
         return best, bound
     everything = effort._replace(window=math.inf, states=2**40, cost_step=0.0)
-    best = _cheaper(best, _design(table, sweep(table, prices, everything)) or best)
-    return best, best.cost
+    outcome = sweep(table, prices, everything)
+    best = _cheaper(best, _design(table, outcome) or best)
+    # Costs of either sign can cancel, and then rounding is large beside their sum.
+    rounding = ROUNDING * np.abs(table.cost[np.isfinite(table.cost)]).sum()
+    return best, best.cost if outcome.kept_bound >= best.cost - rounding else outcome.kept_bound
 
 
 def _design(table: Table, outcome: Outcome) -> Solution | None:
@@ -83,8 +88,8 @@ def _first_effort(table: Table, prices: Prices, gap: float) -> tuple[Effort, flo
     tight_beneath = over_subtrees(table.parent, np.sign(prices.own), np.add)
     tight = max(int(tight_beneath[0]), 1)
     effort = Effort(
-        window=stake * tight**0.65,
-        states=32 * tight,
+        window=stake * (10 + tight**0.65),
+        states=32 * (3 + tight),
         cost_step=6 * gap * abs(prices.bound) / (100 + int(np.count_nonzero(table.children))),
         near=0.2 * stake * np.sqrt(1 + tight_beneath),
     )

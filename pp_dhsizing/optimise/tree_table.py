@@ -111,7 +111,7 @@ def tabulate(problem: TreeProblem) -> Table:
     tapered = np.append(False, problem.tapered[segment]).astype(bool) & (parent > 0)
     lift_cap = None if problem.lift_cap is None else arranged(problem.lift_cap, np.inf)
     lowest_cap = np.inf if lift_cap is None else lift_cap.min()
-    pressures = np.abs(np.append(need[need > NO_NEED], [problem.max_lift, lowest_cap]))
+    pressures = np.abs(np.append(need[need > NO_NEED], min(problem.max_lift, lowest_cap)))
     return Table(
         parent=parent,
         cost=cost,
