@@ -6,8 +6,18 @@ import numpy as np
 
 from pp_dhsizing.arrays import Bools, Floats, Ints
 from pp_dhsizing.gis.plan.graph import SERVICE, Graph, new_tags
-from pp_dhsizing.gis.plan.obstacles import Ground
-from pp_dhsizing.gis.plan.plane import ON_LINE_M, best, coincident, heads, labels, straight, sweep
+from pp_dhsizing.gis.plan.obstacles import Ground, Obstacles
+from pp_dhsizing.gis.plan.plane import (
+    ON_LINE_M,
+    SAME_M,
+    best,
+    coincident,
+    heads,
+    labels,
+    norm,
+    straight,
+    sweep,
+)
 from pp_dhsizing.gis.plan.runs import Runs, find_runs
 from pp_dhsizing.gis.plan.services import Services
 
@@ -42,11 +52,12 @@ def draw_services(
     xy = np.r_[ways.start[ways.length > ON_LINE_M], bends.xy]
     order = np.argsort(way, kind="stable")[np.count_nonzero(way < 0) :]
     way, xy = way[order], xy[order]
-    first = heads(way)
-    last = np.roll(first, -1)
 
     piece, share = _gather(find_runs(graph, fields, stops), ways.piece, ways.share)
     moved = graph.a[piece] + share[:, None] * (graph.b[piece] - graph.a[piece])
+    way, xy = _keep_clear(way, xy, ways.foot, moved, ground.everything)
+    first = heads(way)
+    last = np.roll(first, -1)
     stay = way[last][~ground.no_go.clear(straight(xy[last], moved[way[last]]))]
     piece[stay], share[stay] = ways.piece[stay], ways.share[stay]
 
@@ -55,6 +66,21 @@ def draw_services(
     onward = np.where(last, vertex[way], np.roll(added, -1))
     vertex[way[first]] = added[first]
     return graph.with_pieces(added, onward, new_tags(len(way), SERVICE, road_class)), vertex[twins]
+
+
+def _keep_clear(
+    way: Ints, xy: Floats, foot: Floats, moved: Floats, obstacles: Obstacles
+) -> tuple[Ints, Floats]:
+    """The points, with a bend near the street where a moved foot would make a line cut a corner."""
+    last = np.flatnonzero(np.roll(heads(way), -1))
+    back = xy[last] - foot[way[last]]
+    fit = (norm(moved - foot)[way[last]] > SAME_M) & (norm(back) > 2 * _SLIVER_M)
+    last, back = last[fit], back[fit]
+    cuts = ~obstacles.clear(straight(xy[last], moved[way[last]]))
+    cuts &= obstacles.clear(straight(xy[last], foot[way[last]]))
+    last, back = last[cuts], back[cuts]
+    bend = foot[way[last]] + _SLIVER_M * back / norm(back)[:, None]
+    return np.insert(way, last + 1, way[last]), np.insert(xy, last + 1, bend, axis=0)
 
 
 def _gather(runs: Runs, piece: Ints, share: Floats) -> tuple[Ints, Floats]:

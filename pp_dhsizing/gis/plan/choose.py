@@ -15,6 +15,8 @@ from pp_dhsizing.physics.demand import winter_factor
 from pp_dhsizing.routing.problem import RoutePrices, RoutingProblem
 from pp_dhsizing.routing.solve import route
 
+_SLACK = 1.05  # Whole buildings never fill the plants exactly.
+
 
 def choose_trenches(
     connection: Connection, job: Job, prices: RoutePrices, simultaneity: str
@@ -116,7 +118,12 @@ def _capacities(connection: Connection, job: Job, simultaneity: str) -> Floats:
                     'capacity_kw, add a plant, or set routing.connect = "profitable".'
                 )
             # These coincident peaks are known only at sizing. Till then, share the load evenly.
-            share = have_kw / load_kw / 1.05
+            share = have_kw / load_kw / _SLACK
+            message = (
+                f"The buildings' peaks add up to {load_kw:,.0f} kW, and the plants have "
+                f"{have_kw:,.0f} kW. The layout relies on simultaneity for the difference."
+            )
+            job.notes.add("capacity_exceeded", connection.graph.xy[plants[here][0]], [message])
         capacity_kw[here] /= share
     return capacity_kw
 

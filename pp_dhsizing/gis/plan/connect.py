@@ -14,7 +14,7 @@ from pp_dhsizing.gis.plan.islands import report_islands
 from pp_dhsizing.gis.plan.nearest import Targets, Walls
 from pp_dhsizing.gis.plan.notes import Notes
 from pp_dhsizing.gis.plan.obstacles import Ground
-from pp_dhsizing.gis.plan.plane import ON_LINE_M, Shapes, sweep
+from pp_dhsizing.gis.plan.plane import ON_LINE_M, SAME_M, Shapes, sweep
 from pp_dhsizing.gis.plan.services import ends_at_walls, find_services
 from pp_dhsizing.gis.site import Site
 from pp_dhsizing.study.routing import Routing
@@ -81,6 +81,10 @@ def connect(graph: Graph, job: Job, known: Ints | None = None) -> Connection:
     if known is not None:
         vertex = np.where(wanted & (known >= 0), known, vertex)
     graph, plants = _attach_plants(graph, shapes[wanted], vertex, job)
+
+    for plant in plants[plants >= 0]:
+        at_plant = shapely.dwithin(shapes, shapely.Point(graph.xy[plant]), SAME_M)
+        vertex[at_plant & ~walls.is_area & (vertex < 0)] = plant
 
     fed = np.isin(graph.part, graph.part[plants[plants >= 0]])
     report_islands(graph, fed[graph.ends[:, 0]], job.notes)

@@ -17,6 +17,7 @@ from pp_dhsizing.gis.plan.nearest import Targets, Walls, Ways
 from pp_dhsizing.gis.plan.obstacles import Obstacles
 from pp_dhsizing.gis.plan.plane import around, first_passing, matrix, norm, nudge, project, straight
 
+_NARROW_M = 5.0
 _BEND_M = 1.0  # A bend is worth avoiding for this much more length.
 
 
@@ -49,6 +50,17 @@ def go_round(
     blocked: Ways, limit_m: Floats, walls: Walls, targets: Targets, obstacles: Obstacles
 ) -> tuple[Ways, Bends]:
     """Clear ways within the limits, for those of the blocked ways that have one."""
+    # Most ways round are very short, and a narrow search finds them at a fraction of the cost.
+    narrow_m = np.minimum(limit_m, blocked.length + _NARROW_M)
+    found, bends = _search(blocked, narrow_m, walls, targets, obstacles)
+    left = ~np.isin(blocked.owner, found.owner) & (limit_m > narrow_m)
+    rest, more = _search(blocked[left], limit_m[left], walls, targets, obstacles)
+    return found + rest, bends + more
+
+
+def _search(
+    blocked: Ways, limit_m: Floats, walls: Walls, targets: Targets, obstacles: Obstacles
+) -> tuple[Ways, Bends]:
     if not len(blocked):
         return blocked, _NO_BENDS
     limit = np.zeros(len(walls.shapes))
@@ -71,9 +83,9 @@ def _by_corners(
     blocked: Ways, limit_m: Floats, walls: Walls, targets: Targets, obstacles: Obstacles
 ) -> tuple[Ways, Bends]:
     corners = obstacles.corners
-    lines, margin = blocked.lines(), (limit_m - blocked.length) / 2 + _BEND_M
-    points = shapely.points(corners.xy)
-    which, corner = shapely.STRtree(points).query(around(lines, margin))
+    lines, margin = blocked.lines(), (limit_m - blocked.length + _NARROW_M) / 2
+    points = corners.tree.geometries
+    which, corner = corners.tree.query(around(lines, margin))
     xy = corners.xy[corner]
     near = norm(project(xy, blocked.start[which], blocked.foot[which])[1] - xy) <= margin[which]
     which, corner = which[near], corner[near]
@@ -113,7 +125,7 @@ def _find_exits(used: Ints, targets: Targets, obstacles: Obstacles, limit_m: flo
     """The shortest clear way to a street from each of the corners `used`."""
     corners, count = obstacles.corners, len(used)
     xy = corners.xy[used]
-    ways = targets.nearest(Walls(shapely.points(xy)), np.arange(count), limit_m)
+    ways = targets.from_points(xy, limit_m)
     ways = ways[obstacles.clear(ways.lines())]
     way = np.full(count, -1)
     way[ways.owner] = np.arange(len(ways))

@@ -164,11 +164,14 @@ def _drop_doubles(graph: Graph, stated: pd.DataFrame, notes: Notes) -> Graph:
     order = np.lexsort((runs.tags["line"], unnumbered, ~runs.tags["existing"], high, low))
     new = heads(low[order], high[order])
     lines, lost = runs.lines(), np.zeros(len(order), dtype=bool)
+    number = stated["segment"].where(stated["exported"]).to_numpy()[runs.tags["line"][order]]
     rank = np.arange(len(order)) - np.flatnonzero(new)[np.cumsum(new) - 1]
     for back in range(1, rank.max(initial=0) + 1):
         later = np.flatnonzero((rank >= back) & ~lost)
         apart = shapely.hausdorff_distance(lines[order[later]], lines[order[later - back]])
-        lost[later[apart <= SAME_M]] = True
+        # Exported segments with different numbers are different, however alike they look.
+        distinct = np.abs(number[later] - number[later - back]) > 0
+        lost[later[(apart <= SAME_M) & ~distinct]] = True
     doubles = order[lost]
     notes.add(
         "overlap_removed",

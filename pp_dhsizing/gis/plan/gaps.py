@@ -76,7 +76,7 @@ def close_gaps(graph: Graph, tolerance_m: float, wanted: Shapes, notes: Notes) -
             )
         ),
     )
-    return graph.with_pieces(end[once], foot[once], tags[once])
+    return graph.with_pieces(end[once], foot[once], tags[once]).without_specks()
 
 
 def _needed(graph: Graph, end: Ints, foot: Ints, forced: Bools) -> Bools:

@@ -16,7 +16,7 @@ STREET, LINK, SERVICE = range(3)
 TAGS = np.dtype(
     [
         ("line", np.int64),  # position in the street layer; -1 for a line that we drew
-        ("row", np.int64),  # in the user's file
+        ("row", np.int64),  # in the user's file; -1 for none or several
         ("role", np.int8),  # STREET, LINK or SERVICE
         ("road_class", np.int64),
         ("spec", np.int64),  # stands for a status and a size; 0 is new and free to size
@@ -38,9 +38,10 @@ def new_tags(count: int, role: int, road_class: int) -> NDArray[Any]:
 
 def line_names(tags: NDArray[Any]) -> list[str]:
     """What a message calls the line that each piece comes from."""
+    nouns = np.where(tags["existing"], "pipe", "line")
     return [
-        f"the {'existing pipe' if existing else 'line'} in row {row}"
-        for row, existing in zip(tags["row"], tags["existing"], strict=True)
+        f"a {noun}" if row < 0 else f"the {noun} in row {row}"
+        for noun, row in zip(nouns, tags["row"], strict=True)
     ]
 
 
@@ -172,6 +173,11 @@ class Graph:
         became = leader[group] % count
         ends = became[self.ends]
         return replace(self, z=z[group], ends=ends).only(ends[:, 0] != ends[:, 1]), became
+
+    def without_specks(self) -> Self:
+        """With each piece that has next to no length drawn together into a vertex."""
+        tail, head = self.ends[self.length < SAME_M].T
+        return self.weld(tail, head)[0] if len(tail) else self
 
     def tidy(self) -> Self:
         """Without idle vertices, and in an order that depends on nothing but the geometry."""

@@ -51,7 +51,8 @@ def link_islands(graph: Graph, longest_m: float, obstacles: Obstacles, road_clas
     ranks = matrix(len(part), low[link], high[link], np.arange(len(link)) + 1.0)
     link = link[np.sort(minimum_spanning_tree(ranks).data).astype(int) - 1]
     graph, feet = graph.cut(piece[link], share[link])
-    return graph.with_pieces(vertex[link], feet, new_tags(len(link), LINK, road_class))
+    tags = new_tags(len(link), LINK, road_class)
+    return graph.with_pieces(vertex[link], feet, tags).without_specks()
 
 
 def worth_attaching(graph: Graph, shapes: Shapes, reach_m: float) -> Bools:

@@ -97,6 +97,16 @@ class Targets:
         owner, piece = self._within(walls, owners[near], distance[near] + _MIDDLE_BONUS_M)
         return self._shortest(walls, owner, piece, owner)
 
+    def from_points(self, xy: Floats, within_m: float) -> Ways:
+        """As `nearest` for bare points, and faster."""
+        # Asking from a hair beside each point settles ties.
+        beside = shapely.points(xy + np.array([1e-5, 0.7548e-5]))
+        piece = self.nearest_piece(beside, within_m)[0]
+        owner = np.flatnonzero(piece >= 0)
+        piece, start = piece[owner], xy[owner]
+        share, foot = project(start, self.graph.a[piece], self.graph.b[piece])
+        return Ways(owner, start, piece, share, foot, norm(foot - start))
+
     def all_within(self, walls: Walls, owners: Ints, within_m: Floats) -> Ways:
         """The shortest way from each owner to each piece within its limit."""
         owner, piece = self._within(walls, owners, within_m)

@@ -1,9 +1,10 @@
 """Join the streets where they meet, and keep one of each stretch that is drawn twice."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
+import shapely
 
 from pp_dhsizing.arrays import Floats, Ints
 from pp_dhsizing.gis.plan.graph import Graph, line_names
@@ -21,7 +22,7 @@ from pp_dhsizing.gis.plan.plane import (
 from pp_dhsizing.gis.plan.runs import find_runs
 
 _STRAIGHT_M = 0.001
-_BATCH = 500
+_HUB_DEGREE = 40
 
 
 def node_streets(graph: Graph, class_cost: Floats, fields: Sequence[str], notes: Notes) -> Graph:
@@ -36,7 +37,8 @@ def node_streets(graph: Graph, class_cost: Floats, fields: Sequence[str], notes:
     """
     graph = graph.tidy()
     graph = _drop_doubles(graph.weld(*coincident(graph.xy))[0], class_cost, notes)
-    graph, joints = _join(graph)
+    # A mere split must not touch a line that leaves the same junction at a narrow angle.
+    graph, joints = _join(_drop_doubles(straighten(graph, fields), class_cost, notes))
     graph = _drop_doubles(graph, class_cost, notes)
     joints = joints[graph.degree[joints] > 2]
     notes.add(
@@ -52,12 +54,9 @@ def node_streets(graph: Graph, class_cost: Floats, fields: Sequence[str], notes:
 
 def _join(graph: Graph) -> tuple[Graph, Ints]:
     """Weld pieces of one level where they touch or cross. Also gives the vertices there."""
-    boxes = around(graph.lines, SAME_M)
     touches, crossings = [], []
-    for start in range(0, max(len(boxes), 1), _BATCH):  # Batches bound the memory at a hub.
-        one, other = graph.tree.query(boxes[start : start + _BATCH])
-        one += start
-        pair = (one < other) & (graph.tags["level"][one] == graph.tags["level"][other])
+    for one, other in _neighbours(graph):
+        pair = graph.tags["level"][one] == graph.tags["level"][other]
         touch, crossing = _meetings(graph, one[pair], other[pair])
         touches.append(touch)
         crossings.append(crossing)
@@ -71,6 +70,26 @@ def _join(graph: Graph) -> tuple[Graph, Ints]:
     met, partner = np.split(cuts, [len(vertex) + len(one)])
     graph, became = graph.weld(met, np.r_[vertex, partner])
     return graph, np.unique(became[met])
+
+
+def _neighbours(graph: Graph) -> Iterator[tuple[Ints, Ints]]:
+    """The pairs of pieces that may meet, in batches."""
+    side = graph.degree[graph.ends].argmax(axis=1)
+    at = np.arange(len(side))
+    centre, tip = graph.ends[at, side], graph.ends[at, 1 - side]
+    hub = np.where(graph.degree[centre] > _HUB_DEGREE, centre, -1)
+    boxes, plain = around(graph.lines, SAME_M), np.flatnonzero(hub < 0)
+    one, other = shapely.STRtree(graph.lines[plain]).query(boxes)
+    once = (hub[one] >= 0) | (one < plain[other])
+    yield one[once], plain[other[once]]
+    # All spokes of a hub have overlapping boxes, but only those of like direction can touch.
+    for vertex in np.unique(hub[hub >= 0]):
+        spokes, later = np.flatnonzero(hub == vertex), np.flatnonzero(hub > vertex)
+        one, other = shapely.STRtree(graph.lines[later]).query(boxes[spokes])
+        yield spokes[one], later[other]
+        spokes = spokes[np.argsort(np.arctan2(*(graph.xy[tip[spokes]] - graph.xy[vertex]).T))]
+        for step in range(1, min(_HUB_DEGREE // 2, len(spokes))):
+            yield spokes, np.roll(spokes, step)
 
 
 def _meetings(graph: Graph, one: Ints, other: Ints) -> tuple[Ints, Ints]:
@@ -153,8 +172,11 @@ def straighten(graph: Graph, fields: Sequence[str]) -> Graph:
         keep[gone[worst]] = True
     tail, head = kept[:-1], kept[1:]
     real = piece[head] >= 0
-    ends = np.c_[vertex[tail[real]], vertex[head[real]]]
-    return replace(graph, ends=ends, tags=graph.tags[piece[head[real]]]).tidy()
+    tags = graph.tags[piece[head[real]]]
+    merged = piece[1:] >= 0
+    into = np.searchsorted(head[real], at[1:][merged])
+    tags["row"][into[graph.tags["row"][piece[1:][merged]] != tags["row"][into]]] = -1
+    return replace(graph, ends=np.c_[vertex[tail[real]], vertex[head[real]]], tags=tags).tidy()
 
 
 def _bend(graph: Graph, before: Ints, vertex: Ints, after: Ints) -> Floats:

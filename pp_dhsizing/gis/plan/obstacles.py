@@ -9,7 +9,7 @@ import shapely
 from pp_dhsizing.arrays import Bools, Floats, Ints
 from pp_dhsizing.gis.plan.plane import Shapes, cross, heads, norm
 
-_SKIN_M = 0.02
+_SKIN_M = 0.005  # A line may graze an obstacle this deeply, as it does along a shared wall.
 _CLEARANCE_M = 0.5
 
 
@@ -29,6 +29,11 @@ class Corners:
     back: Floats
     ahead: Floats
     following: Ints
+
+    @cached_property
+    def tree(self) -> shapely.STRtree:
+        """A spatial index of the points."""
+        return shapely.STRtree(shapely.points(self.xy))
 
     def graze(self, corner: Ints, direction: Floats) -> Bools:
         """Whether a line passes its corner on the outside, as every shortest way does."""

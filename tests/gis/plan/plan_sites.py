@@ -147,7 +147,7 @@ def redrawn(layout, *, crs=None, decimals=None, with_nodes=True):
     site = make_site(
         table.assign(level=0, must_use=False).sample(frac=1, random_state=0).to_dict("records"),
         saved(layout.buildings.geometry),
-        saved(layout.plants.geometry),
+        saved(layout.plants.geometry[layout.plants.node >= 0]),
         crs=crs or segments.crs,
         reason=layout.demands.reason,
     )

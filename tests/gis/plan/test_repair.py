@@ -66,6 +66,15 @@ def test_four_ends_that_miss_one_another_make_one_junction(seed):
     assert layout.segments.length_m.sum() == pytest.approx(400, abs=1.5)
 
 
+def test_the_spokes_of_a_hub_meet_other_lines_and_overlap():
+    angle = np.arange(60) * np.pi / 30
+    tips = [(300 * np.cos(a), 300 * np.sin(a)) for a in angle]
+    others = [line((0, 0), (100, 0), road_class="green"), line((200, -5), (200, 5))]
+    layout = plan([*(line((0, 0), tip) for tip in tips), *others], [(200, 5)])
+    assert list(layout.segments.length_m) == [100, 105]
+    assert found(layout, "overlap_removed") == [(50, 0)]
+
+
 def test_the_cheaper_class_wins_an_overlap():
     layout = plan([line((0, 0), (100, 0)), line((70, 0), (20, 0), road_class="green")], [(100, 0)])
     assert list(layout.segments.road_class) == ["road", "green", "road"]
@@ -110,6 +119,11 @@ def test_bridges_and_tunnels_cross_without_joining(level, metres):
         [(50, 51.5)],
     )
     assert lengths(layout) == [metres + 1.5]
+
+
+def test_a_bridge_that_ends_on_a_street_joins_it():
+    layout = plan([line((0, 0), (100, 0)), line((50, 0), (50, 300), level=1)], [(50, 300), (99, 0)])
+    assert lengths(layout) == [49, 50, 300]
 
 
 def test_pipes_in_the_ground_cross_without_joining():

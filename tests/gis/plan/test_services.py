@@ -44,6 +44,12 @@ def test_buildings_share_a_point():
     assert lengths(layout) == [10, 50]
 
 
+def test_a_building_at_the_plant_shares_its_node():
+    layout = plan(STREET, [(20, 10), (50, 10)], [(20, 10)])
+    assert layout.demands.node[0] == layout.plants.node[0]
+    assert lengths(layout) == [10, 10, 30]
+
+
 def test_near_attachments_leave_no_slivers_and_move_little():
     x = np.r_[50, 50.003, 50.2, np.arange(100, 110, 0.07), 199.9]
     layout = plan(STREET, [(east, 5.0 + 3 * (n % 2)) for n, east in enumerate(x)])
@@ -61,6 +67,13 @@ def test_a_service_line_goes_round_a_footprint_if_that_is_short():
     layout = plan(STREET, [box(-50, 5, 150, 15), (50, 30)])
     assert service(layout, 1).length == 30
     assert found(layout, "service_crosses_building") == [(50, 30)]
+
+
+def test_a_line_that_is_moved_onto_its_neighbour_still_clears_a_corner():
+    front = box(40, 3, 50.3, 8)
+    layout = plan(STREET, [(50, -5), (50.4, 20), front])
+    assert service(layout, 1).coords[0] == (50, 0)
+    assert not service(layout, 1).intersects(front)
 
 
 def test_a_blocked_building_takes_another_street():
@@ -84,7 +97,7 @@ def test_ways_round_are_about_as_short_as_possible(seed):
     west, width = rng.uniform(85, 98, 3), rng.uniform(12, 18, 3)
     boxes = box(west, [5, 20, 35], west + width, [14, 29, 44])
     way = service(plan(STREET, [(100, 55), *boxes]), 0)
-    assert not shapely.intersects(way, boxes).any()
+    assert not shapely.intersects(way, shapely.buffer(boxes, -0.01)).any()
     assert 0 <= way.length - shortest_way((100, 55), boxes) < 2.5
 
 
@@ -172,6 +185,8 @@ def test_capacity_is_set_against_the_coincident_peak():
     site = make_site(STREET, [(2.0 * n, 5) for n in range(1, 100)], [(0, 0)], capacity_kw=1300)
     layout = plan_layout(site, study().updated({"demand.simultaneity": "winter"}), prices())
     assert layout.demands.peak_kw[layout.demands.node >= 0].sum() == 1980
+    layout = plan_layout(site, study().updated({"demand.simultaneity": "ds439"}), prices())
+    assert found(layout, "capacity_exceeded") == [(0, 0)]
 
 
 def test_only_buildings_that_pay_are_connected():
