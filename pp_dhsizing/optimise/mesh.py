@@ -109,7 +109,7 @@ class _Search:
             self._reroute(below[0] if below else relaxations[-1], effort)
         if free <= _MAX_EVOLVED:
             self._evolve(effort)
-        for design in self.found[: min(len(relaxations), 3)]:
+        for design in self.found[: len(relaxations) if free <= _MAX_BRANCHED else 1]:
             if self._keep(size_as_tree(judge, ladder, design)) is not design:
                 self._descend(self.found[0])
         if not self.meshed.size and free <= _MAX_BRANCHED:

@@ -1,6 +1,5 @@
 """Local search: a linear model proposes a chain of changes, and the true flows decide."""
 
-
 import numpy as np
 
 from pp_dhsizing.arrays import Bools, Floats, Ints

@@ -14,7 +14,7 @@ from pp_dhsizing.optimise.tree import solve_tree
 def size_as_tree(judge: Judge, ladder: Ladder, design: Design) -> Design:
     """A design at least as good, with the same sizes on the loops and no lower rating.
 
-    The proposal is optimal for one case with a return that mirrors the supply, or with none. Of
+    The tree problem is true to one case with a return that mirrors the supply, or with none. Of
     several cases it sees only the largest, so the judge has the last word.
     """
     load = max(judge.loads, key=lambda one: one.flow_scale)
@@ -39,6 +39,10 @@ def size_as_tree(judge: Judge, ladder: Ladder, design: Design) -> Design:
 
     tapered = (parent >= 0) & (ladder.parent[segments] == segments[parent])
     cost = _cost(ladder, design.choice, segments[tapered])
+    # The design is good already, and the fronts grow with every product offered.
+    offered = ladder.near(design.choice, ranks=2)
+    offered[judge.segments, design.choice] = True
+    cost[~offered] = math.inf
     ceiling = float(judge.cap(design.choice))
     if judge.problem.lift_cap is not None:
         cost[judge.problem.lift_cap < ceiling] = math.inf
