@@ -87,10 +87,12 @@ def _first_effort(table: Table, prices: Prices, gap: float) -> tuple[Effort, flo
     stake = max(float(prices.worth @ (drop - fastest)), 0.02 * abs(prices.bound)) / len(drop) or 1.0
     tight_beneath = over_subtrees(table.parent, np.sign(prices.own), np.add)
     tight = max(int(tight_beneath[0]), 1)
+    # Few junctions have states close enough to merge, though a larger share of them in a city.
+    junctions = int(np.count_nonzero(table.children))
     effort = Effort(
         window=stake * (10 + tight**0.65),
         states=32 * (3 + tight),
-        cost_step=6 * gap * abs(prices.bound) / (100 + int(np.count_nonzero(table.children))),
+        cost_step=6 * gap * abs(prices.bound) / (100 + junctions) / (1 + junctions / 30_000),
         near=0.2 * stake * np.sqrt(1 + tight_beneath),
     )
     return effort, 0.8 * stake
