@@ -80,9 +80,9 @@ def write_layers(
 
 
 def _idle_plants(plants: gpd.GeoDataFrame | None) -> list[tuple[float, float]]:
-    if plants is None or "heat_kw" not in plants:
+    if plants is None or "p_bar" not in plants:
         return []
-    places = shapely.get_coordinates(plants.geometry[plants["heat_kw"].isna()].to_numpy())
+    places = shapely.get_coordinates(plants.geometry[plants["p_bar"].isna()].to_numpy())
     return [(x, y) for x, y in places[np.isfinite(places).all(axis=1)].tolist()]
 
 

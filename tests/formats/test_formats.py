@@ -1,0 +1,36 @@
+"""Exports of every released format version must keep opening."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from pp_dhsizing.gis.drawn import read_drawn
+
+
+@pytest.mark.parametrize("suffix", [".gpkg", ".geojson", ".shp"])
+def test_version_1_opens_whole(tmp_path, suffix):
+    folder = shutil.copytree(Path(__file__).with_name("v1"), tmp_path / "v1")
+    layout, study = read_drawn(folder / f"network{suffix}")
+
+    assert study.economics.subsidy == 0.25
+    segments = layout.segments
+    assert segments.crs == "EPSG:25832"
+    # The map of UTM is 0.03 % smaller than the ground here.
+    lengths = segments.length_m.sort_values() / 1.000315
+    assert lengths.tolist() == pytest.approx([10, 15, 20, 20, 50, 50, 100, 100], rel=1e-5)
+    assert segments.groupby("road_class").size().to_dict() == {"green": 4, "road": 3, "sidewalk": 1}
+    assert segments.std_type.tolist() == [f"EN253-S2-DN{dn:g}" for dn in segments.dn]
+    assert segments.dn.tolist() == [50, 50, 20, 50, 20, 50, 20, 50]
+    assert (layout.nodes.height_m.max(), segments.high_m.max()) == pytest.approx((170, 175))
+
+    assert {*layout.buildings} == {"Gebäudename", "fid", "geometry"}
+    assert layout.buildings["Gebäudename"].tolist() == ["Schule", "Bad", "町役場", "Hof"]
+    assert layout.buildings.fid.tolist() == [11, 12, 13, 14]
+    assert layout.buildings.area.tolist() == pytest.approx([0, 400, 0, 0])
+    assert layout.demands.peak_kw.tolist() == [100, 600, 50, 30]
+    assert np.flatnonzero(layout.demands.node < 0).tolist() == [3]
+    assert "300 m away" in layout.demands.reason[3]
+    assert layout.plants[["name", "capacity_kw"]].to_numpy().tolist() == [["Works", 2000]]
+    assert [finding.kind for finding in layout.findings] == ["building_unconnected"]
