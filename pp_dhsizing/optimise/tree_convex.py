@@ -85,7 +85,8 @@ def multipliers(table: Table, hulls: Hulls) -> Floats:
     own = np.where(table.need > NO_NEED, shares[n:], 0.0)
     if not own.any():
         own[0] = 1.0
-    return own * (total / own.sum())
+    own *= total / own.sum()
+    return own
 
 
 def _steepest_slope(table: Table, hulls: Hulls) -> float:
@@ -119,7 +120,7 @@ def _add_curves(table: Table, rows: slice, below: _Kinks) -> tuple[Ints, _Kinks,
 
 def _extend_curves(hulls: Hulls, rows: slice, row: Ints, kinks: _Kinks, before: Floats) -> _Kinks:
     """Put each row's own hull in series with the curve beneath it: their steps merge by slope."""
-    first = row.searchsorted(np.arange(rows.start, rows.stop))
+    first = run_starts(row)
     top = kinks.head[first] + hulls.first_drop[rows]
     width = np.concatenate([[0.0], kinks.head[:-1] - kinks.head[1:]])
     width[first] = 0.0

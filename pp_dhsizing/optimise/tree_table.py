@@ -66,7 +66,7 @@ class Table:
     @cached_property
     def first_child(self) -> Ints:
         """Where the rows that each one feeds begin."""
-        return 1 + self.children.cumsum() - self.children
+        return np.append(1, self.children[:-1]).cumsum()
 
     @cached_property
     def limits_children(self) -> Bools:
