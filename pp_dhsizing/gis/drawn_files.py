@@ -91,7 +91,7 @@ def read_record(source: Source) -> Record | None:
             return None
         stored = json.JSONDecoder().raw_decode(text.lstrip())[0]
         version = stored["format_version"]
-        if version != FORMAT_VERSION:
+        if str(version).removesuffix(".0") != str(FORMAT_VERSION):
             raise InputError(
                 f"{file} has format version {version!r}, and this release reads version "
                 f"{FORMAT_VERSION}. Upgrade pp_dhsizing."
