@@ -126,7 +126,7 @@ class Hydraulics:
 
     def _first_flows(self, products: Ints, blend: Blend | None, guess: Floats | None) -> Floats:
         graph = self.graph
-        base = np.tile(self.forest_flow[graph.core], (len(products), 1))
+        base: Floats = np.tile(self.forest_flow[graph.core], (len(products), 1))
         if guess is not None:
             return base + graph.spread(guess[None])
         # Parallel turbulent pipes share a flow as linear ones of the root of their resistance do.

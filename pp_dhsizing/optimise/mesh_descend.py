@@ -127,7 +127,7 @@ class _Chain:
         (pumping,), (violation,) = self._outcome(self.value[None])
         at = np.flatnonzero(self._possible(self.choice))
         if violation > 0:
-            easing = at[(model.effect[self.value > model.bound] < 0).any(axis=0)[at]]
+            easing = at[model.effect[self.value > model.bound].min(axis=0)[at] < 0]
             cost, broken = self._outcome(self.value + self.effect[easing])
             mends = np.flatnonzero(violation - broken > min(1e-7, violation / 2))
             if mends.size:

@@ -94,7 +94,7 @@ class Judge:
         if problem.lift_cap is not None:
             caps = np.where(np.isfinite(problem.cost), problem.lift_cap, -math.inf)
             self.top_lift = float(caps.max(axis=1).min(initial=math.inf))
-        graphs: dict[tuple[bytes | int, ...], Graph] = {}
+        graphs: dict[tuple[object, ...], Graph] = {}
         self.loads: list[Load] = []
         for case in problem.cases:
             shape = case.edge_from, case.edge_to, case.fixed_nodes
@@ -159,7 +159,9 @@ class Judge:
         batch = max(1, 400_000 // max((load.graph.edges + 1 for load in self.loads), default=1))
         for first in range(0, len(choices), batch):
             part = choices[first : first + batch]
-            bar = rival and (np.full(len(part), rival.cost), np.full(len(part), rival.violation))
+            bar = None
+            if rival is not None:
+                bar = np.full(len(part), rival.cost), np.full(len(part), rival.violation)
             cost, violation = self.scores(part, rival=bar, near=near)
             at = np.lexsort((cost, rounded(violation)))[0]
             found = Design(part[at].copy(), float(cost[at]), float(violation[at]))

@@ -101,8 +101,9 @@ class Lineariser:
         """
         problem = self.judge.problem
         cost = problem.cost[moves.segment, moves.new] - problem.cost[moves.segment, moves.old]
-        value, bound, pump = [np.zeros(0)], [np.zeros(0)], [np.zeros(0, dtype=np.intp)]
-        effect = [np.zeros((0, len(cost)))]
+        bound, pump = [np.zeros(0)], [np.zeros(0, dtype=np.intp)]
+        value: list[Floats] = [np.zeros(0)]
+        effect: list[Floats] = [np.zeros((0, len(cost)))]
         price: list[float] = []
         floor: list[float] = []
         for index, rows in zip(self.standings, self._active(), strict=True):
