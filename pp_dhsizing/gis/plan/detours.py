@@ -93,7 +93,7 @@ def _by_corners(
     used = used[obstacles.clear(points[used])]
     if not len(used):
         return blocked[used], _NO_BENDS
-    exits = _find_exits(used, targets, obstacles, limit_m.max())
+    exits = _find_exits(used, targets, obstacles, limit_m.max(), (limit_m - blocked.length).max())
 
     fit: Bools | Ints = np.isin(corner, used)
     which, corner = which[fit], np.searchsorted(used, corner[fit])
@@ -121,11 +121,15 @@ def _by_corners(
     return Ways(owner, start, out.piece, out.share, out.foot, length), bends
 
 
-def _find_exits(used: Ints, targets: Targets, obstacles: Obstacles, limit_m: float) -> _Exits:
-    """The shortest clear way to a street from each of the corners `used`."""
+def _find_exits(
+    used: Ints, targets: Targets, obstacles: Obstacles, limit_m: float, slack_m: float
+) -> _Exits:
+    """The shortest clear way to a street from the corners `used`, if its detour is in the slack."""
     corners, count = obstacles.corners, len(used)
     xy = corners.xy[used]
     ways = targets.from_points(xy, limit_m)
+    floor = np.full(count, 2 * limit_m)
+    floor[ways.owner] = ways.length
     ways = ways[obstacles.clear(ways.lines())]
     way = np.full(count, -1)
     way[ways.owner] = np.arange(len(ways))
@@ -135,8 +139,9 @@ def _find_exits(used: Ints, targets: Targets, obstacles: Obstacles, limit_m: flo
         KDTree(xy).query_pairs(obstacles.hop_m, output_type="ndarray"),
         np.c_[along, np.searchsorted(used, corners.following[used[along]])],
     ]
-    # No way from a corner that sees its nearest street leads past another.
-    pairs = np.sort(pairs[(way[pairs] < 0).any(axis=1)], axis=1)
+    # A hop starts at a corner that cannot see its nearest street, and must bring a street nearer.
+    wasted = norm(xy[pairs] - xy[pairs[:, ::-1]]) + floor[pairs[:, ::-1]] - floor[pairs]
+    pairs = np.sort(pairs[((way[pairs] < 0) & (wasted <= slack_m)).any(axis=1)], axis=1)
     one, other = np.divmod(np.unique(pairs[:, 0] * count + pairs[:, 1]), count)
     step = xy[other] - xy[one]
     fit = corners.graze(used[one], step) & corners.graze(used[other], step)
