@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import geopandas as gpd
 import pandas as pd
@@ -11,6 +11,9 @@ from pp_dhsizing.network.record import Net
 from pp_dhsizing.sizing import tables
 from pp_dhsizing.sizing.medium import Medium, Trial
 from pp_dhsizing.study import Study
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -52,6 +55,44 @@ class Design:
         """The table of `size_options` for this design."""
         return tables.option_frame(self._medium, self._trial.cases)
 
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        by: Literal["size", "velocity", "gradient", "road_class"] = "size",
+    ) -> "Axes":
+        """Draw the network in the coordinates of its layers, or as a diagram if it has none.
+
+        Parameters
+        ----------
+        ax
+            Where to draw; by default in a new figure.
+        by
+            What the colours show. The width of a line always shows its size.
+        """
+        from pp_dhsizing.report.plots import plot_network
+
+        return plot_network(self, ax, by)
+
+    def plot_pressure(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the pressures, their limits and the ground level along the critical path."""
+        from pp_dhsizing.report.plots import plot_pressure
+
+        return plot_pressure(self, ax)
+
+    def plot_costs(
+        self, ax: "Axes | None" = None, *, by: Literal["size", "road_class", "part"] = "size"
+    ) -> "Axes":
+        """Draw the investment by size or by road class, or the parts of the annual cost."""
+        from pp_dhsizing.report.plots import plot_costs
+
+        return plot_costs(self, ax, by)
+
+    def _repr_html_(self) -> str:
+        from pp_dhsizing.report.page import notebook_html
+
+        return notebook_html(self)
+
     def __repr__(self) -> str:
         s = self.summary
         return (
@@ -77,11 +118,14 @@ def judge(
         *description.findings,
         *tables.size_findings(medium, trial),
     ]
+    segments = tables.segment_table(medium, trial, method, description)
+    if stages is not None:
+        segments = segments.join(stages.drop(columns=["segment", "final_dn"]))
     return Design(
         summary=tables.summary_of(
             medium, trial, description, method=method, gap=gap, baseline=baseline
         ),
-        segments=tables.segment_table(medium, trial, method, description),
+        segments=segments,
         consumers=description.consumers,
         plants=description.plants,
         findings=tables.finding_table(medium, findings),

@@ -1,0 +1,1 @@
+"""A design for people: the page, the bill of quantities and the plots."""

@@ -1,0 +1,168 @@
+"""Every setting of a study, with where its value comes from."""
+
+import functools
+import re
+from collections.abc import Iterator
+from importlib import resources
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from pydantic import BaseModel
+
+from pp_dhsizing.report import headline
+from pp_dhsizing.report.wording import spoken
+from pp_dhsizing.study import Study
+from pp_dhsizing.study.keys import is_table_file
+
+if TYPE_CHECKING:
+    from pp_dhsizing.design import Design
+
+OWN, PRESET, DEFAULT, ESTIMATE = "project", "preset", "default", "estimate"
+PRESET_ESTIMATE = "preset estimate"
+_PRICE = re.compile(r"^(economics\.\w+_price_per_\w+|(trench|road_classes\..+)\.\w+_per_m\d?)$")
+_ONLY_FOR_HEAT = re.compile(
+    r"^(temperatures|heat_loss|demand|load)\.|\.heat_|boiling|min_consumer_dp"
+)
+_ONLY_FOR = ("water", "gas")
+_REMARK = re.compile(r"\s*Estimate[^.]*\.")
+
+
+class Setting(NamedTuple):
+    """`group` is the dotted key up to `name`. A setting that is not set has the value None."""
+
+    group: str
+    name: str
+    value: Any
+    origin: str
+    meaning: str
+
+    @property
+    def key(self) -> str:
+        return f"{self.group}.{self.name}"
+
+    @property
+    def text(self) -> str:
+        return _text(self.value)
+
+
+def settings_of(design: "Design") -> list[Setting]:
+    """Those that apply to the design's kind of network.
+
+    A study does not know how it was made, so a value that equals the default counts as that.
+    """
+    used = list(_flat(design.study))
+    values = {f"{group}.{name}": value for group, name, value, _ in used}
+    default, (preset, guessed) = _values(Study()), _preset_of(values)
+    network, found = headline.network(design), []
+    for group, name, value, meaning in used:
+        key = f"{group}.{name}"
+        if not headline.carries_heat(design) and _ONLY_FOR_HEAT.search(key):
+            continue
+        if group in _ONLY_FOR and group != network:
+            continue
+        # A class or material of the user's starts from the built-in road or steel.
+        start = {"road_classes": "road", "materials": "steel"}.get(section := key.split(".")[0])
+        like = key if key in default or not start else f"{section}.{start}.{name}"
+        if like in preset and preset[like] == value:
+            origin = PRESET_ESTIMATE if name in guessed else PRESET
+        elif like in default and default[like] == value:
+            origin = ESTIMATE if "Estimate" in meaning else DEFAULT
+        else:
+            origin = OWN
+        shown = _without_folders(name, value) if value not in ((), {}) else None
+        found.append(Setting(group, name, shown, origin, _REMARK.sub("", meaning)))
+    return found
+
+
+def price_notice(design: "Design", settings: list[Setting], sources: list[str]) -> str:
+    """Which prices are not the project's own; empty if all are. `sources` are the pipes'."""
+    classes = tuple(f"road_classes.{name}" for name in design.segments.road_class.unique())
+    prices = [
+        each
+        for each in settings
+        if _PRICE.match(each.key)
+        and each.value
+        and (each.group in classes or not each.group.startswith("road_classes."))
+        and ("sales" not in each.name or design.study.routing.connect == "profitable")
+    ]
+    defaults = sum(each.origin in (DEFAULT, ESTIMATE) for each in prices)
+    presets = sum(each.origin in (PRESET, PRESET_ESTIMATE) for each in prices)
+    guessed = ["estimate" in source.lower() for source in sources if source]
+    parts = []
+    if any(guessed):
+        parts.append(f"{'The' if all(guessed) else 'Some'} pipe prices are estimates.")
+    for count, origin in ((defaults, "built-in estimates"), (presets, "those of a preset")):
+        if count:
+            share = "All" if count == len(prices) else f"{count} of the {len(prices)}"
+            parts.append(f"{share} trench rates and energy prices are {origin}.")
+    if defaults and design.summary["currency"].upper() != "EUR":
+        parts.append(
+            f"The built-in ones are in EUR and were not converted to {design.summary['currency']}."
+        )
+    if not parts:
+        return ""
+    return " ".join([*parts, "Put in local quotations before you budget or order."])
+
+
+def group_title(group: str) -> str:
+    section, _, name = group.partition(".")
+    titles = {"road_classes": "Road class", "materials": "Material", "cases": "Load case"}
+    return f"{titles.get(section, spoken(section))}: {name}" if name else spoken(section)
+
+
+def _flat(study: Study) -> Iterator[tuple[str, str, Any, str]]:
+    """Group, name, value and meaning of each setting."""
+    for key, held in study:
+        sections: dict[str, BaseModel]
+        if isinstance(held, dict):
+            sections = {f"{key}.{name}": each for name, each in held.items()}
+        elif isinstance(held, tuple):
+            sections = {f"{key}.{place}": each for place, each in enumerate(held, 1)}
+        else:
+            sections = {key: held}
+        for group, section in sections.items():
+            for name, field in type(section).model_fields.items():
+                meaning = " ".join((field.description or "").split())
+                yield group, name, getattr(section, name), meaning
+
+
+def _values(study: Study) -> dict[str, Any]:
+    return {f"{group}.{name}": value for group, name, value, _ in _flat(study)}
+
+
+@functools.cache
+def _presets() -> list[tuple[dict[str, Any], set[str]]]:
+    """For each preset, where it departs from the defaults, and the names that it calls estimates."""
+    default, found = _values(Study()), []
+    for file in (resources.files("pp_dhsizing.study") / "presets").iterdir():
+        values = _values(Study.preset(file.name.removesuffix(".toml")))
+        guessed = re.findall(r"^(\w+) =.*# estimate$", file.read_text("utf-8"), re.MULTILINE)
+        found.append(({k: v for k, v in values.items() if v != default.get(k)}, set(guessed)))
+    return found
+
+
+def _preset_of(values: dict[str, Any]) -> tuple[dict[str, Any], set[str]]:
+    """The preset of which the study keeps a third or more: chance does not give that many."""
+    for preset, guessed in _presets():
+        if 3 * sum(values.get(key) == value for key, value in preset.items()) >= len(preset):
+            return preset, guessed
+    return {}, set()
+
+
+def _without_folders(name: str, value: Any) -> Any:
+    """The report goes to others, who need not learn the planner's folders."""
+    if isinstance(value, tuple):
+        return tuple(_without_folders(name, each) for each in value)
+    is_path = name.endswith("_file") or name == "plants" or is_table_file(value)
+    return re.split(r"[/\\]", value)[-1] if is_path and isinstance(value, str) else value
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return f"{value:,.10g}"
+    if isinstance(value, dict):
+        return ", ".join(f"{key}: {_text(each)}" for key, each in value.items())
+    if isinstance(value, tuple):
+        return ", ".join(map(_text, value))
+    return "not set" if value is None else str(value)

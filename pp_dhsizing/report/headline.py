@@ -1,0 +1,160 @@
+"""The few figures and sentences that sum a design up."""
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from pp_dhsizing.report import palette
+from pp_dhsizing.report.wording import counted, figure, known, number, percent
+
+if TYPE_CHECKING:
+    from pp_dhsizing.design import Design
+
+_TITLES = {"heating": "District heating network", "cooling": "District cooling network"}
+
+
+class Figure(NamedTuple):
+    label: str
+    value: str
+    unit: str = ""
+    note: str = ""
+
+
+class Part(NamedTuple):
+    """One part of the annual cost."""
+
+    label: str
+    amount: float
+    colour: str
+
+
+def network(design: "Design") -> str:
+    return str(design.summary.get("network") or "heating")
+
+
+def carries_heat(design: "Design") -> bool:
+    return network(design) in _TITLES
+
+
+def loss_word(design: "Design") -> str:
+    return "Heat gain" if network(design) == "cooling" else "Heat loss"
+
+
+def title(design: "Design") -> str:
+    return _TITLES.get(network(design), f"{network(design).capitalize()} network")
+
+
+def subtitle(design: "Design") -> str:
+    s, t, dn = design.summary, design.study.temperatures, design.segments.dn
+    parts = [
+        counted(s["buildings_connected"], "consumer"),
+        f"{number(s['trench_length_m'])} m in {counted(s['segments'], 'segment')}",
+        f"DN {dn.min()}" + (f" to {dn.max()}" if dn.max() > dn.min() else ""),
+    ]
+    if carries_heat(design):
+        parts.append(f"{t.supply_c:.4g}/{t.return_c:.4g} °C")
+    return " · ".join(parts)
+
+
+def method_text(design: "Design") -> str:
+    s = design.summary
+    if s["method"] == "optimal":
+        if s["optimality_gap"] is None:
+            return "The sizes are the cheapest that were found; no proof rules out cheaper ones."
+        # Rounded up, so that no more is claimed than was proven.
+        gap = (s["optimality_gap"] * 1e5 // 1 + 1) / 1e3
+        return (
+            "The sizes give the least annual cost for this layout and these flows, proven to "
+            f"within {gap:.4g}\u00a0%."
+        )
+    texts = {
+        "gradient": f"The sizes follow the gradient rule of {s['baseline']['max_pa_per_m']:g} Pa/m.",
+        "stepwise": "The sizes follow the stepwise procedure of Tachibana (2023).",
+    }
+    return texts.get(s["method"], "The sizes were given, not chosen.")
+
+
+def annual_parts(design: "Design") -> list[Part]:
+    s = design.summary
+    parts = [
+        Part("Capital and upkeep", s["annual_capital_cost"], palette.BLUE),
+        Part(loss_word(design), s.get("annual_heat_loss_cost") or 0.0, palette.ORANGE),
+        Part("Pumping", s.get("annual_pumping_cost") or 0.0, palette.GREEN),
+    ]
+    return [parts[0], *(part for part in parts[1:] if part.amount)]
+
+
+def figures(design: "Design") -> list[Figure]:
+    """All that apply to the kind of network, the three on money first."""
+    s, money = design.summary, design.summary["currency"]
+    length_m, indirect = s["trench_length_m"], s.get("indirect_cost")
+    if indirect:
+        note = f"plus {number(indirect)} {money} of indirect cost"
+    else:
+        built_m = design.segments.length_m[design.segments.investment > 0].sum()
+        note = f"{number(s['investment'] / built_m)} {money} per metre built" if built_m else ""
+    subsidy = design.study.economics.subsidy
+    parts = ", ".join(part.label.lower() for part in annual_parts(design))
+    found = [
+        Figure("Investment", number(s["investment"]), money, note),
+        Figure(
+            "Annual cost",
+            number(s["annual_cost"]),
+            f"{money}/a",
+            f"after a subsidy of {percent(subsidy)}" if subsidy else parts,
+        ),
+        _saving(s),
+        *_energy_figures(design),
+    ]
+    if s.get("pump_lift_bar") and known(s["pump_lift_bar"]):
+        duty = {"kg/s": s.get("pump_mdot_kg_per_s"), "kW electric": s.get("pump_power_kw")}
+        note = ", ".join(f"{figure(value)} {unit}" for unit, value in duty.items() if known(value))
+        found.append(Figure("Pump duty", number(s["pump_lift_bar"], 2), "bar", note))
+    unconnected = s["buildings_unconnected"]
+    note = f"{unconnected:,} not connected" if unconnected else "all are connected"
+    found.append(Figure("Consumers", number(s["buildings_connected"]), "", note))
+    if not carries_heat(design):
+        found.append(Figure("Length", number(length_m), "m", counted(s["segments"], "segment")))
+    return found
+
+
+def _energy_figures(design: "Design") -> list[Figure]:
+    s, found = design.summary, []
+    energy = "cold" if network(design) == "cooling" else "heat"
+    if known(s.get("cost_per_mwh")):
+        note = f"network only, without making the {energy}"
+        unit = f"{s['currency']}/MWh"
+        found.append(Figure("Cost per MWh delivered", figure(s["cost_per_mwh"]), unit, note))
+    if known(s.get("heat_loss_share")):
+        lost_mwh = s["annual_heat_loss_mwh"] * (-1 if energy == "cold" else 1)
+        note = f"of the {energy} fed in: {figure(lost_mwh)} MWh/a"
+        share = number(100 * s["heat_loss_share"], 1)
+        found.append(Figure(f"{loss_word(design)} share", share, "%", note))
+    if known(density := s.get("linear_heat_density_mwh_per_m")):
+        note = f"{figure(s['annual_heat_mwh'])} MWh/a delivered"
+        found.append(Figure(f"Linear {energy} density", figure(density), "MWh/(m·a)", note))
+    if s.get("peak_load_kw"):
+        together = s.get("connected_load_kw") or 0
+        note = f"of {figure(together)} kW connected" if together > s["peak_load_kw"] * 1.001 else ""
+        found.append(Figure("Peak load", figure(s["peak_load_kw"]), "kW", note or "all at once"))
+    return found
+
+
+def _saving(s: dict[str, Any]) -> Figure:
+    baseline = s["baseline"]
+    rule, label = f"the rule of {baseline['max_pa_per_m']:g} Pa/m", "Saving"
+    if s["method"] == "gradient":
+        return Figure(label, "none", "", f"these are the sizes of {rule}")
+    if not s["feasible"]:
+        return Figure(label, "none stated", "", "the design breaks a limit")
+    if baseline["annual_cost"] is None:
+        return Figure(label, "none stated", "", f"{rule} gave no result")
+    if not baseline["feasible"]:
+        return Figure(label, "none stated", "", f"{rule} breaks a limit")
+    saving = baseline["annual_cost"] - s["annual_cost"]
+    share = abs(saving) / baseline["annual_cost"] if baseline["annual_cost"] else 0.0
+    label = "Extra cost" if round(saving) < 0 else label
+    note = f"{percent(share)} against {rule}"
+    return Figure(label, number(abs(saving)), f"{s['currency']}/a", note)
+
+
+def violations(design: "Design") -> list[str]:
+    return [finding.message for finding in design._trial.violations]

@@ -1,0 +1,176 @@
+"""What the page's map needs, as one packed text."""
+
+import base64
+import json
+import zlib
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from pp_dhsizing.arrays import Floats, Ints
+from pp_dhsizing.report import headline, neighbours, palette, quantities, themes
+from pp_dhsizing.report.plane import Plane, centres, outlines, tile_fit
+from pp_dhsizing.report.wording import spoken
+
+if TYPE_CHECKING:
+    from pp_dhsizing.design import Design
+
+_OPTION_DECIMALS = {"dn": 0, "annual": 1, "investment": 0, "velocity": 2, "gradient": 1, "drop": 5}
+
+
+def packed(data: dict[str, Any]) -> str:
+    """JSON, deflated, in Base64. No user's text can end the element that holds it."""
+    text = json.dumps(data, separators=(",", ":"), allow_nan=False)
+    return base64.b64encode(zlib.compress(text.encode("ascii"), 3)).decode("ascii")
+
+
+def map_data(design: "Design", plane: Plane) -> dict[str, Any]:
+    segments = design.segments
+    xy, line = shapely.get_coordinates(plane.segments, return_index=True)
+    at_plants = centres(plane.plants)
+    everything = np.r_[xy, at_plants, centres(plane.consumers[_connected(design)])]
+    everything = everything[np.isfinite(everything).all(axis=1)]
+    bounds = np.r_[everything.min(axis=0), everything.max(axis=0)]
+    # Centimetres on the ground, or finer for a small or unscaled drawing.
+    step = min(0.01, themes.round_step((np.ptp(everything, axis=0).max() or 1.0) / 1e5))
+    corners, ring, owner = outlines(plane.consumers)
+    return {
+        "bounds": bounds.tolist(),
+        "toScale": plane.to_scale,
+        "isDiagram": plane.is_diagram,
+        "tiles": plane.frame and tile_fit(plane.frame, bounds),
+        "currency": design.summary["currency"],
+        "colours": {
+            "ink": palette.INK, "grey": palette.GREY, "pale": palette.PALE, "halo": palette.HALO,
+            "off": palette.VERMILION, "finding": palette.ORANGE,
+        },
+        "lines": _paths(xy, line, len(segments), step),
+        "footprints": _paths(corners, ring, len(owner), step * 10) | {"owner": owner.tolist()},
+        "themes": {name: _theme(segments, name) for name in themes.THEMES},
+        "widths": themes.size_shares(segments).tolist(),
+        "segments": _segments(design),
+        "consumers": _consumers(design) | _points(centres(plane.consumers), step),
+        "plants": _plants(design) | _points(at_plants, step),
+        "findings": {
+            "kind": _texts(design.findings.kind.map(spoken)),
+            "message": _texts(design.findings.message),
+            **_points(centres(plane.findings), step),
+        },
+    }  # fmt: skip
+
+
+def _connected(design: "Design") -> np.ndarray:
+    return np.asarray(design.consumers.connected.to_numpy(dtype=bool))
+
+
+def _theme(segments: pd.DataFrame, name: str) -> dict[str, Any]:
+    theme = themes.theme(segments, name)
+    return theme._asdict() | {"entry": theme.entry.tolist()}
+
+
+def _segments(design: "Design") -> dict[str, Any]:
+    table, options = quantities.works(design), design._medium.options
+    cooling = headline.network(design) == "cooling"
+    if cooling:
+        table["heat_loss_w"] *= -1
+    table["reason"] = table.limited_by.map(neighbours.reasons(design))
+    columns = neighbours.neighbours(design)
+    figures = [neighbours.option_figures(design, column) for column in columns]
+    # For the size that was simulated, pandapipes' velocity counts.
+    figures[1]["velocity"] = table.v_m_per_s.to_numpy(dtype=float)
+    names = np.r_[options.products.std_type.to_numpy(dtype=object), ["the pipe as it lies"]]
+    return {
+        "number": _numbers(table.segment, 0),
+        "product": _texts(table["product"]),
+        "reason": _texts(table.reason),
+        "critical": table.critical.astype(int).tolist(),
+        "facts": _facts(
+            table,
+            ("kind", "Kind", "", None),
+            ("work", "Work", "", None),
+            ("road_class", "Road class", "", None),
+            ("length_m", "Length", "m", 1),
+            ("load_kw", "Load", "kW", 1),
+            ("mdot_kg_per_s", "Flow", "kg/s", 4),
+            ("heat_loss_w", headline.loss_word(design), "W", 0),
+        ),
+        "options": [
+            {name: _numbers(each[name], decimals) for name, decimals in _OPTION_DECIMALS.items()}
+            | {"product": _texts(pd.Series(names[column]))}
+            for column, each in zip(columns, figures, strict=True)
+        ],
+    }
+
+
+def _consumers(design: "Design") -> dict[str, Any]:
+    table = design.consumers
+    return {
+        "connected": _connected(design).astype(int).tolist(),
+        "facts": _facts(
+            table,
+            ("name", "Name", "", None),
+            ("consumer", "Number", "", 0),
+            ("reason", "Why not", "", None),
+            ("peak_kw", "Peak load", "kW", 1),
+            ("annual_kwh", "Demand", "kWh/a", 0),
+            ("mdot_kg_per_s", "Flow", "kg/s", 4),
+            ("dp_bar", "Pressure difference", "bar", 2),
+            ("p_bar", "Supply pressure", "bar", 3),
+            ("t_supply_c", "Supply", "°C", 1),
+        ),
+    }
+
+
+def _plants(design: "Design") -> dict[str, Any]:
+    return {
+        "name": _texts(design.plants.get("name", pd.Series("Plant", design.plants.index))),
+        "facts": _facts(
+            design.plants,
+            ("heat_kw", "Output", "kW", 0),
+            ("capacity_kw", "Capacity", "kW", 0),
+            ("mdot_kg_per_s", "Flow", "kg/s", 3),
+            ("lift_bar", "Lift", "bar", 2),
+            ("p_bar", "Supply pressure", "bar", 3),
+            ("t_supply_c", "Supply", "°C", 1),
+        ),
+    }
+
+
+def _facts(table: pd.DataFrame, *wanted: tuple[str, str, str, int | None]) -> list[dict[str, Any]]:
+    """Those of the columns (name, label, unit, decimals or None for text) that hold anything."""
+    return [
+        {"label": label, "unit": unit}
+        | (_texts(table[name]) if decimals is None else _numbers(table[name], decimals))
+        for name, label, unit, decimals in wanted
+        if name in table and table[name].notna().any()
+    ]
+
+
+def _numbers(values: Any, decimals: int) -> dict[str, Any]:
+    """As whole numbers of the last decimal, which are short and quick to write."""
+    scaled = pd.Series(values).to_numpy(dtype=float, na_value=np.nan) * 10.0**decimals
+    there = np.abs(scaled) < 2**53
+    whole = np.where(there, scaled, 0).round().astype(np.int64)
+    return {"decimals": decimals, "values": np.where(there, whole.astype(object), None).tolist()}
+
+
+def _texts(values: pd.Series) -> dict[str, Any]:
+    index, texts = pd.factorize(values.astype(str).where(values.notna()))
+    return {"texts": list(texts), "values": index.tolist()}
+
+
+def _points(xy: Floats, step: float) -> dict[str, Any]:
+    return {"step": step, "xy": _numbers(xy.ravel() / step, 0)["values"]}
+
+
+def _paths(xy: Floats, path: Ints, count: int, step: float) -> dict[str, Any]:
+    """Each vertex as the move from the one before."""
+    there = np.isfinite(xy).all(axis=1)
+    whole = (xy[there] / step).round().astype(np.int64)
+    return {
+        "step": step,
+        "sizes": np.bincount(path[there], minlength=count).tolist(),
+        "moves": np.diff(whole, axis=0, prepend=0).ravel().tolist(),
+    }

@@ -1,0 +1,132 @@
+"""The report as one HTML file that needs nothing else."""
+
+import base64
+import functools
+import hashlib
+import itertools
+from importlib import resources
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import jinja2
+import pandas as pd
+
+from pp_dhsizing import __version__
+from pp_dhsizing.report import assumptions, headline, palette, profile, quantities, wording
+from pp_dhsizing.report.map_data import map_data, packed
+from pp_dhsizing.report.plane import plane_of
+from pp_dhsizing.report.sections import sections_of
+
+if TYPE_CHECKING:
+    from pp_dhsizing.design import Design
+
+_FILES = resources.files(__package__) / "templates"
+_SCRIPTS = ("data.js", "paint.js", "tiles.js", "view.js", "details.js", "map.js")
+_MOST_LISTED = 8
+
+
+def write_page(design: "Design", path: Path, bill: quantities.Bill) -> None:
+    plane, settings = plane_of(design), assumptions.settings_of(design)
+    data = map_data(design, plane)
+    script = "\n".join(['"use strict";', *((_FILES / n).read_text("utf-8") for n in _SCRIPTS)])
+    page = environment().get_template("page.html").render(
+        version=__version__,
+        style=(_FILES / "page.css").read_text("utf-8"),
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        data=packed(data),
+        has_tiles=bool(data["tiles"]),
+        plane=plane,
+        s=design.summary,
+        name=design.net.get("name") or "",
+        title=headline.title(design),
+        subtitle=headline.subtitle(design),
+        method=headline.method_text(design),
+        is_heating=headline.network(design) == "heating",
+        violations=headline.violations(design),
+        notice=assumptions.price_notice(design, settings, list(bill.pipes.source)),
+        figures=headline.figures(design),
+        parts=headline.annual_parts(design),
+        chart=profile.chart(design),
+        plants=_plants(design),
+        by_size=_records(quantities.costs_by(design, "dn").rename(index="DN {}".format)),
+        by_class=_records(quantities.costs_by(design, "road_class")),
+        totals=quantities.totals(design, bill),
+        pipes=bill.pipes.to_dict("records"),
+        sections=sections_of(design),
+        findings=_findings(design),
+        unconnected=_unconnected(design),
+        groups=[
+            (assumptions.group_title(group), list(members))
+            for group, members in itertools.groupby(settings, lambda each: each.group)
+        ],
+        most=_MOST_LISTED,
+    )  # fmt: skip
+    path.write_text(wording.printable(page), encoding="utf-8", newline="\n")
+
+
+@functools.cache
+def environment() -> jinja2.Environment:
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        optimized=False,  # Each template runs once, and optimising it takes longer than that.
+    )
+    for name in ("number", "figure", "percent", "counted"):
+        templates.filters[name] = getattr(wording, name)
+    templates.globals["palette"] = palette
+    return templates
+
+
+def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    return list(table.rename_axis("label").reset_index().to_dict("records"))
+
+
+def _plants(design: "Design") -> list[list[str]]:
+    """The rows of a table, its head first, with the columns that hold anything."""
+    heads = {
+        "heat_kw": "Output, kW",
+        "capacity_kw": "Capacity, kW",
+        "mdot_kg_per_s": "Flow, kg/s",
+        "lift_bar": "Lift, bar",
+        "p_bar": "Supply, bar",
+        "t_supply_c": "Supply, °C",
+    }
+    table = design.plants.reindex(columns=list(heads)).astype(float).dropna(axis=1, how="all")
+    names = design.plants.get("name", pd.Series("", table.index)).fillna("")
+    rows = zip(names, table.to_numpy(), strict=True)
+    return [
+        ["Plant" if headline.carries_heat(design) else "Source", *map(heads.__getitem__, table)],
+        *([str(name), *map(wording.figure, values)] for name, values in rows),
+    ]
+
+
+def _findings(design: "Design") -> list[tuple[str, int, list[tuple[int, str]]]]:
+    """Each kind with its count, and the row and message of its first few."""
+    messages = design.findings.message.to_numpy()
+    return [
+        (wording.spoken(kind), len(rows), [(row, messages[row]) for row in rows[:_MOST_LISTED]])
+        for kind, rows in design.findings.groupby("kind", sort=False).indices.items()
+    ]
+
+
+def _unconnected(design: "Design") -> list[tuple[str, int]]:
+    off = design.consumers[~design.consumers.connected.astype(bool)]
+    reasons = off.get("reason", pd.Series(None, off.index, dtype=object))
+    return list(reasons.fillna("no reason is recorded").value_counts().items())
+
+
+def notebook_html(design: "Design") -> str:
+    """The headline alone, with no script."""
+    template = environment().get_template("notebook.html")
+    return template.render(
+        title=headline.title(design),
+        subtitle=headline.subtitle(design),
+        method=headline.method_text(design),
+        violations=headline.violations(design),
+        figures=headline.figures(design),
+        findings=len(design.findings),
+    )

@@ -1,0 +1,147 @@
+"""Where a design's parts are drawn: in ground metres, or in a diagram if it has no places."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyproj
+import shapely
+
+from pp_dhsizing.arrays import Floats, Ints
+from pp_dhsizing.errors import InputError
+from pp_dhsizing.forest import Forest
+from pp_dhsizing.gis.frame import MetricFrame, horizontal, transform_xy
+
+if TYPE_CHECKING:
+    from pp_dhsizing.design import Design
+
+_DIAGRAM = (
+    "The net has no coordinates, so this is a diagram: distance from the plant runs to the right, "
+    "and rings are drawn open."
+)
+
+
+class Plane(NamedTuple):
+    """A geometry or None for each row of the four layers.
+
+    Attributes
+    ----------
+    to_scale
+        Whether a unit is a ground metre; in a diagram, only along x.
+    frame
+        The way back to the CRS, if the plane lies somewhere on Earth.
+    note
+        What the reader must know about the drawing.
+    """
+
+    segments: np.ndarray
+    consumers: np.ndarray
+    plants: np.ndarray
+    findings: np.ndarray
+    to_scale: bool
+    is_diagram: bool
+    frame: MetricFrame | None
+    note: str
+
+
+def plane_of(design: "Design") -> Plane:
+    layers = [
+        np.asarray(layer.geometry, dtype=object)
+        for layer in (design.segments, design.consumers, design.plants, design.findings)
+    ]
+    length_m = design.segments.length_m.to_numpy(dtype=float)
+    if not _mostly_drawn(layers[0], length_m):
+        return _diagram(design)
+    try:
+        frame = MetricFrame.around(layers[0], design.segments.crs)
+    except InputError:  # The coordinates do not fit the CRS, but still show the shape.
+        frame = MetricFrame()
+    factor = 1.0 if frame.crs is not None else _metres_per_unit(layers[0], length_m)
+    segments, consumers, plants, findings = (
+        shapely.transform(frame.to_metres(shapely.force_2d(each)), lambda xy: xy * (factor or 1))
+        for each in layers
+    )
+    notes = [] if factor else ["Not to scale: the coordinates do not match the pipes' lengths."]
+    if missing := int(shapely.is_missing(segments).sum()):
+        notes.append(f"Not drawn, for lack of coordinates: {missing:,} of the segments.")
+    on_earth = None if frame.is_local else frame
+    return Plane(
+        segments, consumers, plants, findings, bool(factor), False, on_earth, " ".join(notes)
+    )
+
+
+def centres(shapes: np.ndarray) -> Floats:
+    """(n, 2) the middle of each shape's bounds; NaN where there is none."""
+    bounds = shapely.bounds(shapes).reshape(-1, 4)
+    return np.asarray((bounds[:, :2] + bounds[:, 2:]) / 2)
+
+
+def outlines(shapes: np.ndarray) -> tuple[Floats, Ints, Ints]:
+    """The vertices of all outer rings of footprints, the ring of each, and each ring's shape."""
+    parts, owner = shapely.get_parts(shapes, return_index=True)
+    areas = shapely.get_type_id(parts) == shapely.GeometryType.POLYGON
+    xy, ring = shapely.get_coordinates(shapely.get_exterior_ring(parts[areas]), return_index=True)
+    return xy, ring, owner[areas]
+
+
+def tile_fit(frame: MetricFrame, bounds: Floats) -> dict[str, list[float]] | None:
+    """How web tiles lie in the plane, as x and y by 1, u, v, uu, uv and vv.
+
+    u and v are east and south from `centre` in units of `unit`, where the tiles' world is 1 wide.
+    """
+    assert frame.crs is not None
+    reach = max(np.ptp(bounds.reshape(2, 2), axis=0).max(), 1000.0)
+    grid = np.mgrid[-1:1:5j, -1:1:5j].reshape(2, -1).T * reach + bounds.reshape(2, 2).mean(axis=0)
+    try:
+        to_wgs84 = pyproj.Transformer.from_crs(horizontal(frame.crs), 4326, always_xy=True)
+    except pyproj.exceptions.ProjError:
+        return None
+    lon, lat = transform_xy(to_wgs84, *frame.xy_from_metres(*grid.T))
+    if not (np.abs(lat) < 85).all():
+        return None
+    east = np.unwrap(lon, period=360) / 360 + 0.5
+    world = np.column_stack([east, 0.5 - np.arcsinh(np.tan(np.radians(lat))) / (2 * np.pi)])
+    centre, unit = world.mean(axis=0), np.ptp(east)
+    u, v = ((world - centre) / unit).T
+    terms = np.column_stack([np.ones(len(u)), u, v, u * u, u * v, v * v])
+    x, y = np.linalg.lstsq(terms, grid)[0].T
+    return {"centre": centre.tolist(), "unit": [float(unit)], "x": x.tolist(), "y": y.tolist()}
+
+
+def _mostly_drawn(lines: np.ndarray, length_m: Floats) -> bool:
+    return bool((shapely.length(lines)[length_m > 0] > 0).sum() * 2 > (length_m > 0).sum())
+
+
+def _metres_per_unit(lines: np.ndarray, length_m: Floats) -> float | None:
+    """Without a CRS, only the pipes' lengths can tell the unit, and only if they agree."""
+    drawn = shapely.length(lines)
+    both = (drawn > 0) & (length_m > 0)
+    ratio = length_m[both] / drawn[both]
+    usual = float(np.median(ratio))
+    return usual if (np.abs(ratio / usual - 1) < 0.05).mean() >= 0.75 else None
+
+
+def _diagram(design: "Design") -> Plane:
+    """Each end of the net gets a row, and the longest way keeps that of its feeder."""
+    table, numbers = design.segments, pd.Index(design.segments.segment)
+    feeder = numbers.get_indexer(table.upstream.fillna(-1).astype(int))
+    forest, length_m = Forest(feeder), table.length_m.to_numpy(dtype=float)
+    end_x = forest.path_sum(length_m)
+    ends = forest.subtree_sum(~np.isin(np.arange(len(feeder)), feeder))
+    order = np.lexsort((-forest.subtree_max(end_x), feeder))
+    before = np.empty(len(feeder))
+    before[order] = pd.Series(ends[order]).groupby(feeder[order]).cumsum() - ends[order]
+    row = forest.path_sum(before)
+    y = -row * max(end_x.max(), 1.0) * min(0.6 / max(row.max(), 1), 0.1)
+    start_x, start_y = end_x - length_m, np.where(feeder >= 0, y[feeder], y)
+    corners = np.array([[start_x, start_y], [start_x, y], [end_x, y]]).transpose(2, 0, 1)
+
+    tips = np.r_[shapely.points(end_x, y), [None]]
+    fed_by = design.consumers.get("segment", pd.Series(-1, design.consumers.index))
+    consumers = tips[numbers.get_indexer(fed_by.fillna(-1).astype(int))]
+    # Which root belongs to which plant is known only where there is one plant.
+    plants = np.full(len(design.plants), shapely.Point(0, 0) if len(design.plants) == 1 else None)
+    findings = np.full(len(design.findings), None)
+    return Plane(
+        shapely.linestrings(corners), consumers, plants, findings, True, True, None, _DIAGRAM
+    )

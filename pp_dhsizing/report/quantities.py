@@ -1,0 +1,188 @@
+"""What has to be ordered and dug, with rates and amounts."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pp_dhsizing.arrays import Floats, Ints
+from pp_dhsizing.catalogue import buried
+from pp_dhsizing.costs import trench
+
+if TYPE_CHECKING:
+    from pp_dhsizing.design import Design
+
+NEW, REPLACED, KEPT = "new", "replacement", "existing, kept"
+_TRENCH_ITEMS = {
+    "excavation_m3": ("Excavation", "m³"),
+    "sand_m3": ("Sand bedding", "m³"),
+    "backfill_m3": ("Backfill", "m³"),
+    "spoil_m3": ("Spoil removal", "m³"),
+    "surface_m2": ("Surface removal and restoration", "m²"),
+}
+
+
+class Bill(NamedTuple):
+    """The amounts of `pipes` and `trench` and the three sums add up to the investment.
+
+    Attributes
+    ----------
+    fittings_allowance, replacement_surcharge
+        What `pipes.fittings_factor` and `pipes.replacement_factor` add.
+    not_itemised
+        Whatever the design's investment holds besides; 0 if the items explain it all.
+    """
+
+    pipes: pd.DataFrame
+    fittings: pd.DataFrame
+    trench: pd.DataFrame
+    fittings_allowance: float
+    replacement_surcharge: float
+    not_itemised: float
+
+
+def works(design: "Design") -> pd.DataFrame:
+    """The segments with `work`, `product`, `form`, `casings`, `paired`, `row` and `as_is`.
+
+    `row` is that of the product, or of the nearest one for a pipe that is of no catalogue.
+    """
+    options, choice = design._medium.options, design._trial.choice
+    table = pd.DataFrame(design.segments.drop(columns="geometry")).reset_index(drop=True)
+    row, as_is = options.product_of(choice), choice == options.as_is
+    paired = design._medium.segments.table.paired.to_numpy(dtype=bool)
+    twin = buried.is_twin(options.products)[row]
+    in_ground = table.status.isin(["existing", "replaceable"]).to_numpy()
+    product = table.std_type.astype(object)
+    product[as_is] = [f"No catalogue, bore {mm:.1f} mm" for mm in table.inner_diameter_mm[as_is]]
+    return table.assign(
+        work=np.select([~in_ground, choice != options.present], [NEW, REPLACED], KEPT),
+        product=product,
+        form=np.select([twin, paired], ["twin", "pair"], "single"),
+        casings=np.where(paired & ~twin, 2, 1),
+        paired=paired,
+        row=row,
+        as_is=as_is,
+    )
+
+
+def bill_of(design: "Design") -> Bill:
+    table, settings = works(design), design.study.pipes
+    replaced = (table.work == REPLACED).to_numpy()
+    scale = np.where(replaced, settings.replacement_factor, 1.0)
+    pipes = _pipes(design, table, table.pipe_investment / scale / settings.fittings_factor)
+    items = _trench(design, table[table.work != KEPT])
+    allowance = float(pipes.amount.sum()) * (settings.fittings_factor - 1)
+    surcharge = float((table.investment * (1 - 1 / scale)).sum())
+    investment = design.summary["investment"]
+    rest = investment - pipes.amount.sum() - items.amount.sum() - allowance - surcharge
+    rest = float(rest) if abs(rest) > 1e-9 * investment else 0.0
+    return Bill(pipes, _fittings(table), items, allowance, surcharge, rest)
+
+
+def costs_by(design: "Design", column: str) -> pd.DataFrame:
+    """Length, investment and annual cost for each value of a segment column."""
+    sums = ["length_m", "pipe_investment", "civil_investment", "investment", "annual_cost"]
+    return design.segments.groupby(column)[sums].sum()
+
+
+def _pipes(design: "Design", table: pd.DataFrame, straight: pd.Series) -> pd.DataFrame:
+    products = design._medium.options.products
+    rows = (
+        table.assign(pipe_m=table.length_m * table.casings, amount=straight)
+        .groupby(["dn", "product", "form", "work"], as_index=False)
+        .agg(
+            row=("row", "first"),
+            as_is=("as_is", "first"),
+            inner_diameter_mm=("inner_diameter_mm", "first"),
+            segments=("segment", "size"),
+            trench_m=("length_m", "sum"),
+            pipe_m=("pipe_m", "sum"),
+            amount=("amount", "sum"),
+        )
+        .sort_values("work", key=lambda work: work == KEPT, kind="stable", ignore_index=True)
+    )
+    own, kept = products.iloc[rows.row].reset_index(drop=True), rows.work == KEPT
+    source = own.source.where(~rows.as_is, "Estimate, between the nearest products")
+    return rows.assign(
+        outer_diameter_mm=own.outer_diameter_mm.mask(rows.as_is),
+        casing_diameter_mm=own.casing_diameter_mm.mask(rows.as_is),
+        rate=(rows.amount / rows.pipe_m).mask(kept),
+        source=source.mask(kept, ""),
+    ).drop(columns=["row", "as_is"])
+
+
+def _fittings(table: pd.DataFrame) -> pd.DataFrame:
+    """A place in a pair of single pipes takes two pieces."""
+    feeder = pd.Index(table.segment).get_indexer(table.upstream.fillna(-1).astype(int))
+    fed, dn = feeder >= 0, table.dn.to_numpy()
+    main, name = table["product"].to_numpy()[feeder], table["product"].to_numpy()
+    parts = [pd.DataFrame(columns=["item", "dn", "product", "to_dn", "to", "places", "pieces"])]
+
+    def add(item: str, places: Ints, *, joins: bool) -> None:
+        rows = (places > 0) & (table.work != KEPT).to_numpy()
+        columns = {
+            "dn": dn[feeder] if joins else dn,
+            "product": main if joins else name,
+            "to_dn": dn * joins,
+            "to": name if joins else "",
+            "places": places,
+            "pieces": places * table.casings,
+        }
+        found = pd.DataFrame(columns)[rows].groupby(list(columns)[:4], as_index=False).sum()
+        parts.append(found.assign(item=item))
+
+    if "tees" in table:
+        tees = table.tees.fillna(0).to_numpy(dtype=int)
+        add("Tee", tees * fed, joins=True)
+        add("Reducer or adapter", (fed & (tees == 0) & (main != name)).astype(int), joins=True)
+    if "bends" in table:
+        add("Bend", table.bends.fillna(0).to_numpy(dtype=int), joins=False)
+    filled = [part for part in parts if len(part)]
+    return pd.concat(filled, ignore_index=True)[parts[0].columns] if filled else parts[0]
+
+
+def _trench(design: "Design", built: pd.DataFrame) -> pd.DataFrame:
+    study, products = design.study, design._medium.options.products
+    items = []
+    for name, of_class in built.groupby("road_class"):
+        road, totals = study.road_classes[name], dict.fromkeys(_TRENCH_ITEMS, 0.0)
+        for paired, rows in of_class.groupby("paired"):
+            per_m = buried.trench_quantities(products, study, name, paired=bool(paired))
+            for key in totals:
+                totals[key] += _by_segment(getattr(per_m, key), products, rows) @ rows.length_m
+        rates = trench.rates(road, study.trench)
+        items += [(name, *_TRENCH_ITEMS[key], totals[key], rates[key]) for key in totals]
+        site_work = "Cutting, shoring and site work"
+        items.append((name, site_work, "m", of_class.length_m.sum(), road.cutting_shoring_per_m))
+    table = pd.DataFrame(items, columns=["road_class", "item", "unit", "quantity", "rate"])
+    table = table[table.quantity > 0].reset_index(drop=True)
+    return table.assign(amount=table.quantity * table.rate)
+
+
+def _by_segment(values: Floats, products: pd.DataFrame, rows: pd.DataFrame) -> Floats:
+    """As in its price, a pipe of no catalogue lies between the products of the nearest one's."""
+    found: Floats = values[rows.row]
+    catalogue, bores = products.catalogue.to_numpy(), products.inner_diameter_mm.to_numpy()
+    for each in np.unique(catalogue[rows.row[rows.as_is]]):
+        among = rows.as_is.to_numpy() & (catalogue[rows.row] == each)
+        kin = np.flatnonzero(catalogue == each)
+        kin = kin[np.argsort(bores[kin])]
+        found[among] = np.interp(rows.inner_diameter_mm[among], bores[kin], values[kin])
+    return found
+
+
+def totals(design: "Design", bill: Bill) -> list[tuple[str, float]]:
+    """The parts of the investment."""
+    settings = design.study.pipes
+    optional = {
+        f"Allowance for tees, bends and valves, {100 * (settings.fittings_factor - 1):.4g} % "
+        "of the pipes": bill.fittings_allowance,
+        f"Replacing pipes in the ground, {100 * (settings.replacement_factor - 1):+.4g} % "
+        "on their cost": bill.replacement_surcharge,
+        "Not itemised": bill.not_itemised,
+    }
+    return [
+        ("Pipes, supplied and laid", float(bill.pipes.amount.sum())),
+        ("Trench", float(bill.trench.amount.sum())),
+        *((label, amount) for label, amount in optional.items() if amount),
+    ]

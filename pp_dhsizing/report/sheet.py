@@ -1,0 +1,106 @@
+"""Worksheets that hold only numbers and plain text."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from pp_dhsizing.report import palette
+from pp_dhsizing.report.wording import printable
+
+_LONGEST_TEXT = 32_000
+# Excel keeps 15 digits, which would change a longer identifier.
+_MOST_EXACT = 10**15
+_STYLES: dict[str, dict[str, Any]] = {
+    "title": {"bold": True, "font_size": 14},
+    "note": {"font_color": palette.GREY, "text_wrap": True},
+    "head": {"bold": True, "text_wrap": True, "font_color": "white", "bg_color": palette.INK},
+    "total": {"bold": True, "top": 1},
+    "wrap": {"text_wrap": True},
+    "left": {"align": "left", "text_wrap": True},
+    "": {},
+}
+
+
+class Column(NamedTuple):
+    """`decimals` is None for text, and for numbers that are to be shown as they are."""
+
+    name: Any
+    head: str
+    width: float
+    decimals: int | None = None
+    summed: bool = False
+
+
+class Sheet:
+    """One worksheet, written from the top down."""
+
+    def __init__(self, book: Any, name: str, widths: Sequence[float]) -> None:
+        self._book, self._sheet, self._widths = book, book.add_worksheet(name), widths
+        self._formats: dict[tuple[str, int | None, bool], Any] = {}
+        self.row = 0
+        for column, width in enumerate(widths):
+            self._sheet.set_column(column, column, width)
+        self._sheet.set_paper(9)  # A4
+        self._sheet.set_landscape()
+        self._sheet.fit_to_pages(1, 0)
+        self._sheet.set_footer("&L&A&R&P / &N")
+
+    def line(self, *cells: Any, style: str = "", decimals: int | None = None) -> None:
+        for column, value in enumerate(cells):
+            self._cell(self.row, column, value, style, decimals)
+        self.row += 1
+
+    def note(self, text: str) -> None:
+        """A paragraph across the sheet. Excel does not fit merged cells to their text."""
+        self._sheet.merge_range(self.row, 0, self.row, len(self._widths) - 1, "")
+        self._sheet.set_row(self.row, 15 * math.ceil(len(text) / sum(self._widths)) + 2)
+        self.line(text, style="note")
+
+    def table(self, table: pd.DataFrame, columns: Sequence[Column], *, style: str = "") -> None:
+        """A head that stays in view, the rows, and a total if a column is `summed`."""
+        head, last = self.row, self.row + len(table)
+        self._sheet.set_row(head, 32)
+        for place, column in enumerate(columns):
+            self._cell(head, place, column.head, "head", column.decimals)
+            values = table[column.name].reset_index(drop=True).dropna()
+            for row, value in zip(values.index.tolist(), values.tolist(), strict=True):
+                self._cell(head + 1 + row, place, value, style, column.decimals)
+        self._sheet.freeze_panes(head + 1, 0)
+        self._sheet.repeat_rows(head)
+        self._sheet.autofilter(head, 0, last, len(columns) - 1)
+        self.row = last + 1
+        if any(column.summed for column in columns):
+            # The gap keeps the total out of sorting and filtering.
+            self.row += 1
+            for place, column in enumerate(columns):
+                total = float(table[column.name].sum()) if column.summed else ""
+                self._cell(self.row, place, total if place else "Total", "total", column.decimals)
+            self.row += 1
+
+    def _cell(self, row: int, column: int, value: Any, style: str, decimals: int | None) -> None:
+        if isinstance(value, bool):
+            value = "yes" if value else "no"
+        if isinstance(value, int | float) and abs(value) < _MOST_EXACT:
+            self._sheet.write_number(row, column, value, self._format(style, decimals, False))
+            return
+        text = printable("" if value is None else value)[:_LONGEST_TEXT]
+        if text.startswith("<r>") and text.endswith("</r>"):
+            text += " "  # XlsxWriter would pass it on as the XML of formatted text.
+        # The quote keeps it text when the cell is edited.
+        look = self._format(style, decimals, text.lstrip().startswith(("=", "+", "-", "@")))
+        if text:
+            self._sheet.write_string(row, column, text, look)
+        else:
+            self._sheet.write_blank(row, column, None, look)
+
+    def _format(self, style: str, decimals: int | None, quoted: bool) -> Any:
+        key = style, decimals, quoted
+        if key not in self._formats:
+            look = {"valign": "top", "quote_prefix": quoted, **_STYLES[style]}
+            if decimals is not None:
+                look["num_format"] = f"#,##0.{'0' * decimals}".rstrip(".")
+                look |= {"align": "right"} if style == "head" else {}
+            self._formats[key] = self._book.add_format(look)
+        return self._formats[key]

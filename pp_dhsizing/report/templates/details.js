@@ -1,0 +1,86 @@
+// The legend and the panel beside the map. Text is only ever added as text, never as markup.
+
+function element(tag, properties, ...children) {
+  const made = Object.assign(document.createElement(tag), properties);
+  made.append(...children);
+  return made;
+}
+
+const note = (text) => element("p", { className: "note" }, text);
+
+function formatted(value, decimals, signDisplay = "auto") {
+  if (value === null) return "–";
+  // Decimals beyond the fourth digit only clutter.
+  const digits = Math.max(0, Math.min(decimals, 3 - Math.floor(Math.log10(Math.abs(value) || 1))));
+  return value.toLocaleString("en", { maximumFractionDigits: digits, signDisplay }).replace("-", "−");
+}
+
+function factTable(facts, row) {
+  const lines = facts.flatMap((fact) => {
+    const value = valueAt(fact, row);
+    if (value === null) return [];
+    const text = fact.texts ? value : fact.unit ? `${formatted(value, fact.decimals)} ${fact.unit}` : `${value}`;
+    return element("tr", {}, element("td", {}, fact.label), element("td", {}, text));
+  });
+  return element("table", {}, ...lines);
+}
+
+function optionTable({ segments: { options: all }, currency }, row) {
+  const chosen = all[1], options = all.filter((option) => valueAt(option.dn, row) !== null);
+  const line = (tag, label, text) => element("tr", {}, element("th", {}, label), ...options.map((option) =>
+    element(tag, { className: option === chosen ? "chosen" : "", title: valueAt(option.product, row) }, text(option))));
+  const figures = (label, name, decimals = chosen[name].decimals) =>
+    valueAt(chosen[name], row) === null ? "" : line("td", label, (option) => formatted(valueAt(option[name], row), decimals));
+  const extra = (option) => valueAt(option.annual, row) - valueAt(chosen.annual, row);
+  return element(
+    "table", { id: "options" },
+    line("th", "", (option) => `DN ${valueAt(option.dn, row)}`),
+    figures(`Investment, ${currency}`, "investment"),
+    figures(`Per year, ${currency}`, "annual", 0),
+    line("td", "Difference", (option) => (option === chosen ? "" : formatted(extra(option), 1, "exceptZero"))),
+    figures("Velocity, m/s", "velocity"),
+    figures("Gradient, Pa/m", "gradient"),
+    figures("Drop, bar", "drop", valueAt(chosen.drop, row) < 0.01 ? 5 : 3),
+  );
+}
+
+const DESCRIBE = {
+  segments: (data, [row]) => [
+    element("h3", {}, `Segment ${valueAt(data.segments.number, row)}`),
+    element("p", {}, valueAt(data.segments.product, row), data.segments.critical[row] ? ", on the critical path" : ""),
+    element("p", { className: "why" }, valueAt(data.segments.reason, row)),
+    optionTable(data, row),
+    note("At the same flow. The cost per year leaves out pumping."),
+    factTable(data.segments.facts, row),
+  ],
+  consumers: ({ consumers }, [row]) => [
+    element("h3", {}, consumers.connected[row] ? "Consumer" : "Not connected"),
+    factTable(consumers.facts, row),
+  ],
+  plants: ({ plants }, [row]) => [element("h3", {}, valueAt(plants.name, row) ?? "Plant"), factTable(plants.facts, row)],
+  findings: ({ findings }, rows) => [
+    ...rows.slice(0, 6).flatMap((row) => [
+      element("h3", {}, valueAt(findings.kind, row)),
+      element("p", {}, valueAt(findings.message, row)),
+    ]),
+    rows.length > 6 ? note(`And ${rows.length - 6} more here.`) : "",
+  ],
+};
+
+function themeLegend(data, name) {
+  const { labels, colours } = data.themes[name];
+  return labels.map((label, i) => {
+    const line = element("i");
+    Object.assign(line.style, { background: colours[i], height: `${name === "size" ? 2 + 4.3 * data.widths[i] : 5}px` });
+    return element("li", {}, line, label);
+  });
+}
+
+function symbolLegend(name, label, colours) {
+  const canvas = element("canvas", { width: 60, height: 42 }), pen = canvas.getContext("2d");
+  canvas.style.width = "20px";
+  pen.scale(3, 3);
+  SYMBOLS[name].add(pen, 10, 7, 4.2);
+  SYMBOLS[name].finish(pen, colours);
+  return element("li", {}, canvas, label);
+}

@@ -1,0 +1,191 @@
+// Drawing. A view has its middle (x, y), its pixels to a metre (scale), a width and a height.
+
+const BATCH = 200;
+const FONT = 'system-ui, "Segoe UI", sans-serif';
+
+const toScreen = (view, x, y) => [
+  (x - view.x) * view.scale + view.width / 2,
+  (view.y - y) * view.scale + view.height / 2,
+];
+const toGround = (view, left, top) => [
+  view.x + (left - view.width / 2) / view.scale,
+  view.y - (top - view.height / 2) / view.scale,
+];
+const areaOf = (view, margin) => [
+  ...toGround(view, -margin, view.height + margin),
+  ...toGround(view, view.width + margin, -margin),
+];
+
+function fitted([west, south, east, north], width, height) {
+  const scale = Math.min((width - 60) / (east - west || 1), (height - 70) / (north - south || 1));
+  return { x: (west + east) / 2, y: (south + north) / 2, scale: Math.max(scale, 1e-9), width, height };
+}
+
+function trace(pen, view, { xy, start }, row) {
+  const { scale } = view, left = view.width / 2 - view.x * scale, top = view.height / 2 + view.y * scale;
+  for (let v = start[row]; v < start[row + 1]; v++) {
+    const x = left + xy[2 * v] * scale, y = top - xy[2 * v + 1] * scale;
+    if (v === start[row]) pen.moveTo(x, y);
+    else pen.lineTo(x, y);
+  }
+}
+
+function* inBatches(pen, rows, add, finish) {
+  for (let first = 0; first < rows.length; first += BATCH) {
+    pen.beginPath();
+    for (const row of rows.slice(first, first + BATCH)) add(row);
+    finish();
+    yield;
+  }
+}
+
+function strokeWith(pen, colour, width) {
+  Object.assign(pen, { strokeStyle: colour, lineWidth: width, lineCap: "round", lineJoin: "round" });
+  pen.stroke();
+}
+
+function fillWith(pen, colour) {
+  pen.fillStyle = colour;
+  pen.fill();
+}
+
+// Each symbol differs in shape, so that none depends on its colour.
+const SYMBOLS = {
+  consumer: {
+    add(pen, x, y, r) { pen.moveTo(x + r / 2, y); pen.arc(x, y, r / 2, 0, 2 * Math.PI); },
+    finish(pen, colours) { fillWith(pen, colours.grey); },
+  },
+  unconnected: {
+    add(pen, x, y, r) {
+      pen.moveTo(x - r, y - r); pen.lineTo(x + r, y + r);
+      pen.moveTo(x - r, y + r); pen.lineTo(x + r, y - r);
+    },
+    finish(pen, colours) { strokeWith(pen, colours.off, 1.8); },
+  },
+  findings: {
+    add(pen, x, y, r) {
+      pen.moveTo(x, y - 1.4 * r); pen.lineTo(x + 1.25 * r, y + 0.9 * r);
+      pen.lineTo(x - 1.25 * r, y + 0.9 * r); pen.closePath();
+    },
+    finish(pen, colours) { strokeWith(pen, colours.ink, 1); fillWith(pen, colours.finding); },
+  },
+  plant: {
+    add(pen, x, y) { pen.rect(x - 6, y - 6, 12, 12); },
+    finish(pen, colours) { strokeWith(pen, "#fff", 3); fillWith(pen, colours.ink); },
+  },
+  critical: {
+    add(pen, x, y) { pen.moveTo(x - 5, y); pen.lineTo(x + 5, y); },
+    finish(pen, colours) { strokeWith(pen, colours.halo, 10); },
+  },
+};
+
+// The whole picture, in small steps between which the caller may show a frame.
+function* paintScene(pen, view, data, { theme, shown }) {
+  const { lines, footprints, consumers, colours } = data, area = areaOf(view, 12);
+  const rowsIn = (paths) => range(paths.count).filter((row) => overlaps(paths, row, area));
+  const pointsIn = ({ xy, count }) => range(count).filter((row) => {
+    const x = xy[2 * row], y = xy[2 * row + 1];
+    return x >= area[0] && x <= area[2] && y >= area[1] && y <= area[3];
+  });
+  const symbols = (name, { xy }, rows, radius) => inBatches(
+    pen, rows,
+    (row) => SYMBOLS[name].add(pen, ...toScreen(view, xy[2 * row], xy[2 * row + 1]), radius),
+    () => SYMBOLS[name].finish(pen, colours),
+  );
+  const visible = rowsIn(lines), addLine = (row) => trace(pen, view, lines, row);
+  // Lines and symbols get finer where many share the picture.
+  const weight = Math.max(0.45, Math.min(1.15, Math.sqrt((view.width * view.height) / 900 / (visible.length + 1))));
+  const sizes = data.themes.size.entry, widthOf = (size) => weight * (1.7 + 4.3 * data.widths[size]);
+  yield;
+
+  yield* inBatches(pen, rowsIn(footprints), (i) => trace(pen, view, footprints, i), () => fillWith(pen, colours.pale));
+  if (shown.critical) {
+    const critical = visible.filter((row) => data.segments.critical[row]);
+    yield* inBatches(pen, critical, addLine, () => strokeWith(pen, colours.halo, 6 + 8 * weight));
+  }
+  const { entry, colours: inks } = data.themes[theme], groups = [];
+  for (const row of visible) (groups[sizes[row] * inks.length + entry[row]] ??= []).push(row);
+  for (const rows of groups.filter(Boolean)) {
+    yield* inBatches(pen, rows, addLine, () => strokeWith(pen, inks[entry[rows[0]]], widthOf(sizes[rows[0]])));
+  }
+
+  const houses = pointsIn(consumers), outlined = new Set(footprints.owner);
+  const radius = (rows) => (rows.length > 1000 ? 1.8 : rows.length > 150 ? 3 : 4.2);
+  if (houses.length < 3000) {
+    yield* symbols("consumer", consumers, houses.filter((row) => consumers.connected[row] && !outlined.has(row)), 4.5 * weight);
+  }
+  if (shown.findings) {
+    const rows = pointsIn(data.findings);
+    yield* symbols("findings", data.findings, rows, radius(rows));
+  }
+  if (shown.unconnected) {
+    const rows = houses.filter((row) => !consumers.connected[row]);
+    yield* symbols("unconnected", consumers, rows, Math.min(radius(rows), 1 + 3 * weight));
+  }
+  const taken = [], plants = pointsIn(data.plants);
+  yield* symbols("plant", data.plants, plants);
+  for (const row of plants) {
+    const [x, y] = toScreen(view, data.plants.xy[2 * row], data.plants.xy[2 * row + 1]);
+    const name = (valueAt(data.plants.name, row) ?? "").slice(0, 40);
+    pen.font = `600 12px ${FONT}`;
+    const half = pen.measureText(name).width / 2 + 2;
+    writeLabel(pen, name, Math.max(half, Math.min(view.width - half, x)), y + 17, colours.ink);
+    taken.push([x, y + 8]);
+  }
+  if (visible.length < 2500) paintSizes(pen, view, data, visible, taken);
+}
+
+// Sizes stand beside the pieces that have room for them, the larger pipes first.
+function paintSizes(pen, view, data, rows, taken) {
+  const { entry, labels } = data.themes.size;
+  pen.font = `11px ${FONT}`;
+  for (const row of rows.sort((a, b) => entry[b] - entry[a])) {
+    const piece = longestPiece(data.lines, row);
+    if (!piece || piece.length * view.scale < 56) continue;
+    const [x, y] = toScreen(view, piece.x, piece.y);
+    if (taken.some(([left, top]) => Math.abs(left - x) < 48 && Math.abs(top - y) < 36)) continue;
+    taken.push([x, y]);
+    pen.save();
+    pen.translate(x, y);
+    pen.rotate(-Math.atan(piece.dy / piece.dx));
+    writeLabel(pen, labels[entry[row]], 0, -11, data.colours.ink);
+    pen.restore();
+  }
+}
+
+function writeLabel(pen, text, x, y, colour, align = "center") {
+  Object.assign(pen, { textAlign: align, textBaseline: "middle", lineJoin: "round" });
+  Object.assign(pen, { strokeStyle: "#fff", lineWidth: 3, fillStyle: colour });
+  pen.strokeText(text, x, y);
+  pen.fillText(text, x, y);
+}
+
+// The scale bar and the north arrow. Returns the bar's metres and pixels.
+function paintScale(pen, view, data) {
+  const { ink } = data.colours;
+  pen.font = `12px ${FONT}`;
+  if (data.tiles) {
+    const x = view.width - 22;
+    pen.beginPath();
+    pen.moveTo(x, 14); pen.lineTo(x + 6, 32); pen.lineTo(x, 28); pen.lineTo(x - 6, 32);
+    fillWith(pen, ink);
+    writeLabel(pen, "N", x, 42, ink);
+  }
+  if (!data.toScale) return [];
+  const most = Math.min(150, view.width / 3) / view.scale, power = 10 ** Math.floor(Math.log10(most));
+  const metres = [5, 2, 1].find((each) => each * power <= most) * power, pixels = metres * view.scale;
+  const y = view.height - 14;
+  pen.beginPath();
+  pen.moveTo(14, y - 6); pen.lineTo(14, y); pen.lineTo(14 + pixels, y); pen.lineTo(14 + pixels, y - 6);
+  strokeWith(pen, "#fff", 5);
+  strokeWith(pen, ink, 1.5);
+  const text = metres < 1000 ? `${+metres.toPrecision(1)} m` : `${metres / 1000} km`;
+  writeLabel(pen, text, 14 + pixels / 2, y - 11, ink);
+  return [metres, pixels];
+}
+
+function range(count) {
+  const rows = new Array(count);
+  for (let row = 0; row < count; row++) rows[row] = row;
+  return rows;
+}

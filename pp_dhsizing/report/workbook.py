@@ -1,0 +1,208 @@
+"""The bill of quantities as an Excel workbook."""
+
+import io
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import xlsxwriter
+
+from pp_dhsizing import __version__, columns
+from pp_dhsizing.report import assumptions, headline, quantities
+from pp_dhsizing.report.quantities import Bill
+from pp_dhsizing.report.sheet import Column, Sheet
+from pp_dhsizing.report.wording import counted
+
+if TYPE_CHECKING:
+    from pp_dhsizing.design import Design
+
+# Beyond these, a sheet takes seconds to write and is of more use in a GIS.
+MOST_SEGMENTS = 5_000
+MOST_OWN_CELLS = 60_000
+
+
+def write_workbook(design: "Design", path: Path, bill: Bill) -> None:
+    content = io.BytesIO()
+    settings = assumptions.settings_of(design)
+    with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
+        book.set_properties({"title": "Bill of quantities"})
+        _summary(book, design, bill, settings)
+        _pipes(book, design, bill)
+        _fittings(book, design, bill)
+        _trench(book, design, bill)
+        _consumers(book, design)
+        if len(design.segments) <= MOST_SEGMENTS:
+            _segments(book, design)
+        _assumptions(book, settings)
+    path.write_bytes(content.getvalue())
+
+
+def _table_sheet(
+    book: Any, name: str, table: pd.DataFrame, wanted: list[Column], note: str, *, style: str = ""
+) -> None:
+    """With those of the columns that the table has."""
+    shown = [column for column in wanted if column.name in table]
+    sheet = Sheet(book, name, [column.width for column in shown])
+    sheet.line(name, style="title")
+    sheet.note(note)
+    sheet.table(table, shown, style=style)
+
+
+def _summary(book: Any, design: "Design", bill: Bill, settings: list[assumptions.Setting]) -> None:
+    s, money = design.summary, design.summary["currency"]
+    sheet = Sheet(book, "Summary", [62, 20, 10])
+    sheet.line(f"Bill of quantities: {headline.title(design).lower()}", style="title")
+    sheet.note(f"{headline.subtitle(design)}. {headline.method_text(design)}")
+    if faults := headline.violations(design):
+        sheet.line("NOT FEASIBLE: do not order from this bill", style="title")
+        sheet.note(f"{counted(len(faults), 'fault')}, the first: {faults[0]}")
+    if notice := assumptions.price_notice(design, settings, list(bill.pipes.source)):
+        sheet.note(f"Prices are indicative. {notice}")
+
+    def block(head: str, unit: str, rows: list[tuple[str, float]], total: str) -> None:
+        sheet.line()
+        sheet.line(head, "", "", style="head")
+        for label, amount in rows:
+            sheet.line(label, amount, unit, decimals=0)
+        sheet.line(total, sum(amount for _, amount in rows), unit, style="total", decimals=0)
+
+    block("Direct cost", money, quantities.totals(design, bill), "Investment")
+    if indirect := s.get("indirect_cost"):
+        sheet.line("Indirect cost", indirect, money, decimals=0)
+        total = s["investment"] + indirect
+        sheet.line("Investment with indirect cost", total, money, style="total", decimals=0)
+    parts = [(part.label, part.amount) for part in headline.annual_parts(design)]
+    block("Cost a year", f"{money}/a", parts, "Annual cost")
+    lengths = bill.pipes.groupby("work", sort=False).trench_m.sum()
+    block("Route", "m", [(work.capitalize(), m) for work, m in lengths.items()], "Trench length")
+    sheet.line()
+    sheet.line("Consumers connected", s["buildings_connected"], decimals=0)
+    sheet.line("Consumers not connected", s["buildings_unconnected"], decimals=0)
+    sheet.line()
+    many = len(design.segments) > MOST_SEGMENTS
+    sheet.note(
+        "Quantities are net, with nothing added for offcuts. The investment is before any subsidy, "
+        "and leaves out plants, pumps and the consumers' equipment. "
+        + ("The segments are listed in network.gpkg. " if many else "")
+        + f"Written by pp_dhsizing {__version__}."
+    )
+
+
+def _pipes(book: Any, design: "Design", bill: Bill) -> None:
+    money = design.summary["currency"]
+    wanted = [
+        Column("product", "Product", 28),
+        Column("dn", "DN", 8, 0),
+        Column("inner_diameter_mm", "Bore (mm)", 10, 1),
+        Column("outer_diameter_mm", "Outside (mm)", 11, 1),
+        Column("casing_diameter_mm", "Casing (mm)", 11, 0),
+        Column("form", "Laid as", 9),
+        Column("work", "Work", 14),
+        Column("segments", "Segments", 12, 0, True),
+        Column("trench_m", "Trench (m)", 12, 1, True),
+        Column("pipe_m", "Pipe to lay (m)", 12, 1, True),
+        Column("rate", f"Rate ({money}/m)", 13, 2),
+        Column("amount", f"Amount ({money})", 16, 0, True),
+        Column("source", "Source", 44),
+    ]
+    note = (
+        "A pair takes two metres of pipe for each metre of trench; a twin or a single pipe takes "
+        "one. Rates are for a metre of straight pipe, laid. The allowance for fittings and any "
+        "surcharge for replacing are on the sheet Summary."
+    )
+    table = bill.pipes.assign(pipe_m=bill.pipes.pipe_m.mask(bill.pipes.work == quantities.KEPT))
+    _table_sheet(book, "Pipes", table, wanted, note)
+
+
+def _fittings(book: Any, design: "Design", bill: Bill) -> None:
+    if not {"tees", "bends"} & set(design.segments):
+        return
+    wanted = [
+        Column("item", "Item", 20),
+        Column("product", "In", 28),
+        Column("to", "To", 28),
+        Column("places", "Places", 12, 0, True),
+        Column("pieces", "Pieces", 12, 0, True),
+    ]
+    note = (
+        "A place in a pair takes two pieces, for supply and return. Bends are the route's turns of "
+        "over 15°; there are none for expansion, and none in a net without coordinates. Fittings "
+        "have no rates of their own: pipes.fittings_factor allows for them on the sheet Summary."
+    )
+    _table_sheet(book, "Fittings", bill.fittings, wanted, note)
+
+
+def _trench(book: Any, design: "Design", bill: Bill) -> None:
+    money = design.summary["currency"]
+    wanted = [
+        Column("road_class", "Road class", 18),
+        Column("item", "Item", 34),
+        Column("quantity", "Quantity", 14, 1),
+        Column("unit", "Unit", 8),
+        Column("rate", f"Rate ({money}/unit)", 14, 2),
+        Column("amount", f"Amount ({money})", 16, 0, True),
+    ]
+    note = "For new and replaced pipes. Volumes are measured in place, and excavation starts below the pavement."
+    _table_sheet(book, "Trench", bill.trench, wanted, note)
+
+
+def _consumers(book: Any, design: "Design") -> None:
+    table = pd.DataFrame(design.consumers.drop(columns="geometry")).dropna(axis=1, how="all")
+    served = table.connected.astype(bool)
+    results = [
+        Column("consumer", "Consumer", 12),
+        Column("connected", "Connected", 12),
+        Column("peak_kw", "Peak load (kW)", 12, 1),
+        Column("annual_kwh", "Demand (kWh/a)", 14, 0),
+        Column("mdot_kg_per_s", "Flow (kg/s)", 10, 3),
+        Column("dp_bar", "Difference (bar)", 12, 2),
+        Column("p_bar", "Supply (bar)", 10, 3),
+        Column("t_supply_c", "Supply (°C)", 10, 1),
+        Column("segment", "Segment", 11),
+        Column("reason", "Why not connected", 40),
+    ]
+    own = [name for name in table if name not in columns.names("consumers")]
+    fitting = table[own].count().cumsum() <= max(MOST_OWN_CELLS, len(table))
+    wanted = [*results, *(Column(name, str(name), 16) for name in own if fitting[name])]
+    note = f"{served.sum():,} connected and {(~served).sum():,} not. The last columns are those of the input."
+    if not fitting.all():
+        note += f" {(~fitting).sum()} more of them are in network.gpkg."
+    _table_sheet(book, "Consumers", table, wanted, note)
+
+
+def _segments(book: Any, design: "Design") -> None:
+    money = design.summary["currency"]
+    wanted = [
+        Column("segment", "Segment", 11),
+        Column("upstream", "Fed by", 9),
+        Column("kind", "Kind", 9),
+        Column("road_class", "Road class", 13),
+        Column("work", "Work", 14),
+        Column("product", "Product", 28),
+        Column("length_m", "Length (m)", 11, 1, True),
+        Column("mdot_kg_per_s", "Flow (kg/s)", 10, 3),
+        Column("v_m_per_s", "Velocity (m/s)", 11, 2),
+        Column("dp_pa_per_m", "Gradient (Pa/m)", 11, 1),
+        Column("limited_by", "Limited by", 11),
+        Column("investment", f"Investment ({money})", 15, 0, True),
+    ]
+    note = "The investment holds the pipes, their fittings and the trench."
+    _table_sheet(book, "Segments", quantities.works(design), wanted, note)
+
+
+def _assumptions(book: Any, settings: list[assumptions.Setting]) -> None:
+    rows = [
+        (each.key, each.value if type(each.value) in (int, float) else each.text, *each[3:])
+        for each in settings
+    ]
+    wanted = [
+        Column(0, "Setting", 44),
+        Column(1, "Value", 24),
+        Column(2, "Origin", 15),
+        Column(3, "Meaning", 90),
+    ]
+    note = (
+        "project: set for this study or taken from the net. preset: from a preset. default: built "
+        "in. estimate: built in, and only indicative."
+    )
+    _table_sheet(book, "Assumptions", pd.DataFrame(rows), wanted, note, style="left")
