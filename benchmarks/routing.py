@@ -45,7 +45,7 @@ def data_folder():
 def against_exact():
     print("kind      compared  optimal  over 0.5 %  worst gap  no solution  MILP too slow")
     for kind, make in KINDS.items():
-        junctions, buildings = (14, 8) if kind in ("capacity", "both") else (22, 10)
+        junctions, buildings = (10, 7) if kind in ("capacity", "both") else (22, 10)
         gaps, impossible, slow = [], 0, 0
         for seed in range(SEEDS):
             problem = make(seed, junctions=junctions, buildings=buildings)

@@ -193,7 +193,7 @@ class _Search:
         edge_cost = tree.cost() / len(tree.live())
         building_fine = exchanger.fine_per_kw * self.core.load_kw.sum() / (len(tree.served) or 1)
         last_gain = last_news = 0
-        patience = _PATIENCE * self.effort
+        patience = _PATIENCE * self.effort * (1 if self.value is None else 3)
         for kick in range(kicks):
             if exchanger.work >= until or kick - last_news > patience:
                 break
@@ -262,7 +262,14 @@ class _Search:
         if len(value) and random.random() < 0.5:
             distorted[noise(random, len(value), 1.0) < random.random()] = -1.0
         limited = self.limited and not (self.shared and random.random() < 0.3)
+        if len(value) and random.random() < 0.4:
+            # A few buildings in or out at any price; another route may then make that pay.
+            insisted = self.tree.served.copy()
+            insisted[random.choices(range(len(value)), k=random.randint(1, 3))] ^= True
+            distorted, limited = np.where(insisted, 100 * np.abs(value), -1.0), False
         near = self.reselect(distorted, limited=limited, spread=random.random())
         self.balance(until=until, step=30.0, first=1.0)
         if self.first_visit():
             self.exchanger.descend(near, until=until)
+        if random.random() < 0.5:
+            self.kick_route(until)
