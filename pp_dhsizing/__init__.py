@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from pp_dhsizing.building import build_network, read_network
     from pp_dhsizing.control import SizingController
     from pp_dhsizing.design import Design
+    from pp_dhsizing.heating.section import plot_size_chart, section_optimum, size_chart
     from pp_dhsizing.output import export, write_results
     from pp_dhsizing.sizes import evaluate, set_sizes, size_network, size_options
     from pp_dhsizing.study import Study
@@ -29,8 +30,11 @@ __all__ = [
     "build_network",
     "evaluate",
     "export",
+    "plot_size_chart",
     "read_network",
+    "section_optimum",
     "set_sizes",
+    "size_chart",
     "size_network",
     "size_options",
     "write_results",
@@ -43,8 +47,11 @@ _MODULES = {
     "build_network": "building",
     "evaluate": "sizes",
     "export": "output",
+    "plot_size_chart": "heating.section",
     "read_network": "building",
+    "section_optimum": "heating.section",
     "set_sizes": "sizes",
+    "size_chart": "heating.section",
     "size_network": "sizes",
     "size_options": "sizes",
     "write_results": "output",

@@ -59,6 +59,15 @@ SEGMENTS = (
     Column("to_height_m", "to_h_m", "real", "m", "Height at the end of the line"),
     Column("low_m", "low_m", "real", "m", "Lowest height on the way"),
     Column("high_m", "high_m", "real", "m", "Greatest height on the way"),
+    Column("r_max_pa_per_m", "r_max_pa_m", "real", "Pa/m", "`stepwise`: the largest gradient"),
+    Column("continuous_diameter_mm", "d_cont_mm", "real", "mm",
+           "`stepwise`: the outer diameter of least cost per metre"),
+    Column("case", "case", "integer", "",
+           "`stepwise`: of the two sizes beside that, 1 both, 2 the larger, 3 neither is within "
+           "the limits"),
+    Column("per_section_dn", "dn_section", "integer", "", "`stepwise`: the size of it alone"),
+    Column("tapered_dn", "dn_tapered", "integer", "", "`stepwise`: the size after tapering"),
+    Column("main_line", "main_line", "boolean", "", "`stepwise`: whether it is on the main line"),
 )
 CONSUMERS = (
     Column("consumer", "consumer", "integer", "", "Index in the net; null if not connected"),

@@ -63,7 +63,10 @@ def _temperatures(case: HeatCase, outcome: Outcome, choice: Ints) -> Iterator[Fi
             "products in pipes.catalogues."
         )
         yield Finding("limit_temperature", message, *medium.drawing.middle(hot[0]))
-    impossible = np.flatnonzero(((outcome.t_c < 0) | (outcome.t_c > 250)) & (case.graph.side != 0))
+    # pandapipes gives standing water the temperature of the air.
+    graph, moves = case.graph, np.abs(outcome.hydraulics.flow) > 1e-6
+    nodes = np.unique([graph.a[moves], graph.b[moves]])
+    impossible = nodes[(outcome.t_c[nodes] < 0) | (outcome.t_c[nodes] > 250)]
     if len(impossible):
         node = impossible[np.abs(outcome.t_c[impossible]).argmax()]
         message = (

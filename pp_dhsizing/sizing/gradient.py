@@ -47,7 +47,7 @@ def _smallest(medium: Medium, cases: Sequence[Hydraulics], floor: Ints | None) -
     if floor is not None:
         allowed = _narrowed(allowed, options.rank >= options.rank[floor, None])
     while True:
-        choice = _tapered(medium, allowed)
+        choice = smallest_tapered(medium, allowed)
         rated = allowed
         for case in cases:
             lift = np.r_[case.lifts(choice), 0.0][case.segment_zone]
@@ -62,7 +62,7 @@ def _narrowed(allowed: Bools, wish: Bools) -> Bools:
     return allowed & (wish | ~(allowed & wish).any(axis=1, keepdims=True))
 
 
-def _tapered(medium: Medium, allowed: Bools) -> Ints:
+def smallest_tapered(medium: Medium, allowed: Bools) -> Ints:
     """The smallest size, none below one that it feeds, and of that size the cheapest product."""
     options = medium.options
     # A pipe in the ground is kept as long as it will do.

@@ -12,6 +12,8 @@ from pp_dhsizing.sizing import limits
 from pp_dhsizing.sizing.hydraulics import Hydraulics
 from pp_dhsizing.sizing.medium import Medium
 
+_MOST_CAPS, _CAP_STEP = 40, 0.1
+
 
 def _positions(chosen: Ints, count: int) -> Ints:
     """Each item's position among the chosen; -1 for the others, and for item -1."""
@@ -70,7 +72,13 @@ def _rated(cost: Floats, cap: Floats, max_lift: float) -> tuple[Floats, Floats |
     best = np.where(np.isfinite(cost), cap, -np.inf).max(axis=1, keepdims=True)
     cost = np.where((cap < 0) & (best >= 0), np.inf, cost)
     highest = float(max(best.min(initial=max_lift), 0.0))
-    return cost, cap if (np.isfinite(cost) & (cap < highest)).any() else None, highest
+    binds = np.isfinite(cost) & (cap < highest)
+    if not binds.any():
+        return cost, None, highest
+    # Each different cap is a problem of its own, and in hills every segment has one.
+    if len(np.unique(cap[binds])) > _MOST_CAPS:
+        cap = np.where(binds, np.floor(cap / _CAP_STEP) * _CAP_STEP, cap)
+    return cost, cap, highest
 
 
 def flow_case(

@@ -1,0 +1,177 @@
+"""The procedure of Tachibana (2023), chapter 2, stage by stage."""
+
+import numpy as np
+import pandas as pd
+
+from pp_dhsizing.arrays import Bools, Floats, Ints
+from pp_dhsizing.errors import InputError
+from pp_dhsizing.forest import Forest
+from pp_dhsizing.heating.medium import HeatNetwork
+from pp_dhsizing.heating.section import continuous_diameter_mm
+from pp_dhsizing.optimise.problems import TreeProblem
+from pp_dhsizing.optimise.tree import solve_tree
+from pp_dhsizing.physics.friction import PA_PER_BAR
+from pp_dhsizing.sizing import limits, problems
+from pp_dhsizing.sizing.gradient import smallest_tapered
+from pp_dhsizing.sizing.hydraulics import Hydraulics
+from pp_dhsizing.sizing.medium import Medium, Trial
+from pp_dhsizing.sizing.options import chosen, trenches
+
+_MOST_ROUNDS = 5
+
+
+def size_stepwise(medium: Medium, baseline: Trial) -> tuple[Trial, pd.DataFrame]:
+    """The design, and each segment's size after each stage."""
+    if (
+        not isinstance(medium, HeatNetwork)
+        or medium.branching.shared.any()
+        or not medium.branching.is_tree.all()
+    ):
+        raise InputError(
+            'The method "stepwise" is for heat networks that are trees with one plant each. Use '
+            'sizing.method = "optimal".'
+        )
+    options, cases = medium.options, baseline.cases
+    r_max = largest_gradient_pa_per_m(medium, cases[0])
+    diameter_mm, kind, per_section = _per_section(medium, cases, r_max)
+
+    fits = limits.allowed(medium, limits.overload(medium, cases, medium.study.limits.max_pa_per_m))
+    at_least = (
+        options.permitted
+        & (options.rank > options.rank[per_section, None])
+        & (per_section != options.as_is)[:, None]
+    )
+    at_least[np.arange(len(per_section)), per_section] = True
+    tapered = smallest_tapered(medium, at_least)
+
+    case = medium.predict(tapered)[0]
+    final, main_line = tapered.copy(), np.zeros(len(tapered), dtype=bool)
+    for zone in np.unique(medium.segments.table.zone):
+        problem, rows = problems.tree_problem(medium, case, zone, fits)
+        final[rows], main_line[rows] = _trim_branches(problem, tapered[rows])
+    # Smaller pipes lose less heat and other tees more pressure, which may move a flow over a limit.
+    for _ in range(_MOST_ROUNDS):
+        load = limits.overload(medium, medium.predict(final), medium.study.limits.max_pa_per_m)
+        if not (over := (chosen(load, final) > 1) & (final != tapered)).any():
+            break
+        raised = np.arange(options.as_is + 1) >= np.where(over, tapered, final)[:, None]
+        final = smallest_tapered(medium, options.permitted & raised)
+
+    stages = pd.DataFrame(
+        {
+            "segment": medium.segments.table.segment,
+            "r_max_pa_per_m": r_max,
+            "continuous_diameter_mm": diameter_mm,
+            "case": kind,
+            "per_section_dn": options.rank[options.product_of(per_section)],
+            "tapered_dn": options.rank[options.product_of(tapered)],
+            "main_line": main_line,
+            "final_dn": options.rank[options.product_of(final)],
+        }
+    )
+    return medium.simulate(final), stages
+
+
+def largest_gradient_pa_per_m(medium: Medium, case: Hydraulics) -> Floats:
+    """Stage 1, eqs. 2.67 and 2.68: the pressure left for friction, spread over the longest path."""
+    zone, graph, study = case.segment_zone, case.graph, medium.study
+    way_m = np.r_[graph.along(graph.length_m), 0.0]
+    longest_m = np.zeros(len(case.drive.price))
+    np.maximum.at(
+        longest_m, graph.consumers.zone, way_m[graph.consumers.high] + way_m[graph.consumers.low]
+    )
+    lift = case.drive.max_lift.copy()
+    np.minimum.at(
+        lift, zone, np.where(medium.options.permitted, case.drive.lift_cap, -np.inf).max(axis=1)
+    )
+    left_pa = np.maximum(lift - study.limits.min_consumer_dp_bar, 1e-6) * PA_PER_BAR
+    return np.asarray(left_pa * (1 - study.sizing.local_loss_share) / np.maximum(longest_m, 1e-9))[
+        zone
+    ]
+
+
+def _per_section(
+    medium: HeatNetwork, cases: list[Hydraulics], r_max: Floats
+) -> tuple[Floats, Ints, Ints]:
+    """Stage 2: each segment's continuous optimum, its case 1, 2 or 3, and its product."""
+    options, table, case = medium.options, medium.segments.table, cases[0]
+    on_offer = np.flatnonzero(options.products.offered)
+    mdot, price = case.branching.largest(np.abs(case.flow)), medium.pumping_price[table.zone]
+    diameter_mm = np.zeros(len(table))
+    for name, _, rows in trenches(medium.segments):
+        diameter_mm[rows] = continuous_diameter_mm(
+            options.products.iloc[on_offer], medium.study, name, mdot[rows], price[rows]
+        )
+
+    above = np.searchsorted(options.products.outer_diameter_mm.to_numpy()[on_offer], diameter_mm)
+    above = np.clip(above, 1, len(on_offer) - 1)
+    smaller, larger = on_offer[above - 1], on_offer[above]
+    friction = case.branching.summed(
+        case.friction_pa_per_m(*case.every_option) * case.graph.length_m[:, None]
+    )
+    cost = options.cost + (price * mdot)[:, None] * friction / PA_PER_BAR
+    steepest = np.max([each.gradients for each in cases], axis=0)
+    load = limits.overload(medium, cases, medium.study.limits.max_pa_per_m)
+    fits = limits.allowed(medium, np.maximum(load, np.sqrt(steepest / r_max[:, None])))
+
+    kind = np.select([chosen(fits, smaller), chosen(fits, larger)], [1, 2], 3)
+    cheaper = np.where(
+        chosen(fits, larger) & (chosen(cost, larger) < chosen(cost, smaller)), larger, smaller
+    )
+    choice = np.select([kind == 1, kind == 2], [cheaper, larger], fits.argmax(axis=1))
+    # A pipe in the ground stays while it carries its flow.
+    kept = (table.status != "new").to_numpy() & chosen(
+        limits.allowed(medium, load), options.present
+    )
+    return diameter_mm, kind, np.where(kept, options.present, choice)
+
+
+def _trim_branches(problem: TreeProblem, start: Ints) -> tuple[Ints, Bools]:
+    """Stage 4, eqs. 2.70 to 2.78: the sizes, and the main line, which stays as it is.
+
+    The other consumers follow in order of falling drop. The sections of each that are not yet
+    settled get the cheapest sizes that keep its drop within the main line's, and that leave the
+    branches off them as they can still be.
+    """
+    parent, tree, choice = problem.parent, Forest(problem.parent), start.copy()
+    drop = chosen(problem.drop, start)
+    reached = tree.path_sum(drop)
+    needed = reached + problem.need
+    lift = max(float(needed.max()), problem.min_lift)
+    # What each segment and the worst of its branches take, as they are now.
+    takes = tree.subtree_max(needed) - reached + drop
+    children = pd.Series(np.arange(len(parent))).groupby(parent).indices
+    cost = np.where(problem.rank <= problem.rank[start, None], problem.cost, np.inf)
+    cost[np.arange(len(start)), start] = np.nan_to_num(chosen(problem.cost, start), posinf=0.0)
+
+    settled = np.zeros(len(parent), dtype=bool)
+    settled[tree.path_to(int(needed.argmax()))] = True
+    main_line = settled.copy()
+    for last in np.argsort(-needed, kind="stable")[: np.isfinite(needed).sum()]:
+        chain: list[int] = []
+        while last >= 0 and not settled[last]:
+            chain.insert(0, last)
+            last = parent[last]
+        if not chain:
+            continue
+        own, need = cost[chain], problem.need[chain]
+        for place, e in enumerate(chain):
+            for side in (
+                each for each in children.get(e, ()) if each not in chain[place + 1 : place + 2]
+            ):
+                need[place] = max(need[place], takes[side])
+                own[place, problem.tapered[side] & (problem.rank < problem.rank[start[side]])] = (
+                    np.inf
+                )
+        before = reached[last] if last >= 0 else 0.0
+        if (np.isfinite(own).sum(axis=1) > 1).any():
+            part = TreeProblem(
+                np.arange(len(chain)) - 1, own, problem.drop[chain], need, problem.rank,
+                np.r_[False, problem.tapered[chain[1:]]], price=0.0, min_lift=lift - before + 1e-9,
+                max_lift=lift - before + 1e-9,
+            )  # fmt: skip
+            solution = solve_tree(part, gap=0.0 if len(chain) < 30 else 1e-5)
+            choice[chain] = solution.choice if solution.feasible else start[chain]
+        reached[chain] = before + np.cumsum(problem.drop[chain, choice[chain]])
+        settled[chain] = True
+    return choice, main_line
