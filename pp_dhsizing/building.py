@@ -3,6 +3,8 @@
 from dataclasses import replace
 
 from pp_dhsizing.errors import InfeasibleError, InputError
+from pp_dhsizing.gis.drawn import read_drawn
+from pp_dhsizing.gis.drawn_files import Network
 from pp_dhsizing.gis.plan import plan_layout
 from pp_dhsizing.gis.read import PlantSource, Source, read_site
 from pp_dhsizing.layout import Layout
@@ -66,7 +68,7 @@ def unsized_network(
 
 
 def read_network(
-    network: Source,
+    network: Network,
     study: Study | None = None,
     *,
     buildings: Source | None = None,
@@ -85,8 +87,6 @@ def read_network(
     buildings, plants
         The consumers and plants, where they are not stored with the lines.
     """
-    from pp_dhsizing.gis.drawn import read_drawn
-
     layout, study = read_drawn(
         network, None if study is None else _checked(study), buildings=buildings, plants=plants
     )

@@ -151,4 +151,4 @@ def _refusal(
         if len(violations) > 1
         else ""
     )
-    return InfeasibleError(f"{start} {first.message[0].upper()}{first.message[1:]}{more}")
+    return InfeasibleError(f"{start} {first.message}{more}")

@@ -26,7 +26,7 @@ from pp_dhsizing.gis.drawn_files import (
 from pp_dhsizing.gis.drawn_lines import loose_ends, network_lines
 from pp_dhsizing.gis.frame import MetricFrame, horizontal
 from pp_dhsizing.gis.plan import drawn_layout
-from pp_dhsizing.gis.read.assemble import _no_go
+from pp_dhsizing.gis.read.assemble import read_no_go
 from pp_dhsizing.gis.read.buildings import read_buildings
 from pp_dhsizing.gis.read.crs import Reference, align, settle
 from pp_dhsizing.gis.read.heights import z_unit_m
@@ -107,7 +107,7 @@ def read_drawn(
     laying = _for_laying(study, pipes, lines, stored=not is_given)
     no_go = None
     if laying.routing.no_go_file:
-        no_go, area_notes = _no_go(laying.routing.no_go_file, reference, study)
+        no_go, area_notes = read_no_go(laying.routing.no_go_file, reference, study)
         notes += area_notes
     findings: list[Finding] = pipes.findings + houses.findings + notes
     idle = _is_idle(points, record if plants is None else None, reference.frame, new_ends, study)

@@ -15,7 +15,7 @@ from pp_dhsizing.gis.frame import MetricFrame
 from pp_dhsizing.gis.read import values
 from pp_dhsizing.gis.read.heights import z_unit_m
 from pp_dhsizing.gis.read.layer import Layer
-from pp_dhsizing.gis.read.streets import _nominal_size, street_lines
+from pp_dhsizing.gis.read.streets import nominal_size, street_lines
 from pp_dhsizing.study import Study
 
 _STATUS = {word: word for word in ("", "new", "locked", "existing", "replaceable")}
@@ -80,7 +80,7 @@ def _specifications(layer: Layer, study: Study, used: Bools) -> tuple[np.ndarray
             '"locked", "existing" or "replaceable", or leave it empty.'
         )
     sizes = values.as_texts(_column(layer, "dn", "Nennweite")).replace("0", "")
-    dn = values.by_value(sizes, _nominal_size, float)
+    dn = values.by_value(sizes, nominal_size, float)
     if (wrong := used & np.isnan(dn) & (sizes != "").to_numpy()).any():
         raise layer.error(
             f'"dn" holds {quoted(sizes[wrong].unique())} ({layer.rows(wrong)}). Write a nominal '

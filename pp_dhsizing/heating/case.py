@@ -8,12 +8,12 @@ import numpy as np
 from pp_dhsizing.arrays import Floats, Ints
 from pp_dhsizing.heating import plants, simultaneity
 from pp_dhsizing.heating.levels import Levels
-from pp_dhsizing.heating.pumps import find_pumps, lowest_pressure_bar, set_pumps
+from pp_dhsizing.heating.pumps import find_pumps, lowest_pressure_bar, root_potentials, set_pumps
 from pp_dhsizing.network import pipeflow, resize
 from pp_dhsizing.network.branching import branching
 from pp_dhsizing.network.build import OUR_FLOW
 from pp_dhsizing.network.elements import column, values
-from pp_dhsizing.network.graph import RETURN, SUPPLY, Graph
+from pp_dhsizing.network.graph import SUPPLY, Graph
 from pp_dhsizing.network.record import Net
 from pp_dhsizing.physics.friction import PA_PER_BAR, dynamic_pressure_pa
 from pp_dhsizing.physics.water import ZERO_C_IN_K
@@ -78,6 +78,9 @@ class HeatCase:
         self.dispatched = np.isclose(graph.plants.mdot, values(net, graph.plants, OUR_FLOW))
         # The heat that a plant gives with each kg; a tenth is added for losses until they are known.
         self.w_per_flow = 1.1 * conditions.w_per_kg_per_s[self.zones][graph.plants.zone]
+
+        # Each plant's flow in our model over that in pandapipes.
+        self.flow_share = np.ones(len(graph.plants))
 
         shapes = None if medium.shapes is None else medium.shapes[self.rows]
         rule = study.demand.simultaneity
@@ -190,19 +193,14 @@ class HeatCase:
         fed = price * ~found.holds.to_numpy()
         several = found.groupby("zone").holds.transform("sum").to_numpy() > 1
         max_supply = np.full(len(graph.side), np.inf)
-        max_supply[found.high[found.holds & several]] = self._capacity_mdot[found.holds & several]
-        main = np.where(
-            graph.side == RETURN, self.pumps.inlet[graph.zone], self.pumps.outlet[graph.zone]
-        )
-        root_potential = np.zeros(len(graph.side))
-        root_potential[graph.roots] = (self.pumps.root_bar - levels.gain + levels.gain[main])[
-            graph.roots
+        max_supply[found.high[found.holds & several]] = (self._capacity_mdot * self.flow_share)[
+            found.holds & several
         ]
         return Drive(
             np.bincount(found.zone, price),
             *levels.lift_range(),
             lift_cap=levels.lift_caps(),
-            root_potential=root_potential,
+            root_potential=root_potentials(graph, self.pumps, levels.gain),
             max_supply=max_supply,
             potential_price=graph.at_nodes(found.high, fed) - graph.at_nodes(found.low, fed),
         )

@@ -7,7 +7,7 @@ import numpy as np
 from pp_dhsizing.arrays import Floats, Ints
 from pp_dhsizing.heating.case import HeatCase, Setting
 from pp_dhsizing.network import pipeflow, resize
-from pp_dhsizing.network.elements import column, values
+from pp_dhsizing.network.elements import PUMPS, column, values
 from pp_dhsizing.network.record import Net
 from pp_dhsizing.physics.water import ZERO_C_IN_K
 from pp_dhsizing.sizing.hydraulics import Hydraulics
@@ -53,9 +53,9 @@ def confirm(case: HeatCase, net: Net, choice: Ints, setting: Setting, *, mode: s
         resize.add_balancing_flows(copy, setting.balancing)
     if setting.balancing.any() or case.name:
         resize.set_flows(copy, found[found.holds], setting.plant_mdot[found.holds])
-    # A further pump that also holds a pressure would make water out of nothing. It is solved
-    # without, and then given the pressure at which it does not.
-    feeding = found[~found.holds & (found.table == "circ_pump_mass")]
+    # pandapipes converges with a second pump that sets a pressure only if that is the very
+    # pressure it would have anyway. So it is solved without, and then given that pressure.
+    feeding = found[found.zone.duplicated() & found.table.isin(PUMPS)]
     feeding = feeding[~np.isnan(values(net, feeding, "p_flow_bar"))]
     resize.assign(copy, feeding, "type", "t")
     feed_k = values(net, feeding, "t_flow_k")
@@ -141,6 +141,8 @@ def _measure(case: HeatCase, net: Net, choice: Ints, setting: Setting, mode: str
             conditions.sign * (out_k - back_k) * net.fluid.get_heat_capacity((out_k + back_k) / 2)
         )
         case.w_per_flow = np.where((fed > 1e-9) & (measured > 0), measured, case.w_per_flow)
+    modelled = graph.supply(setting.hydraulics.flow, setting.hydraulics.demand)[found.high]
+    case.flow_share = np.where((fed > 1e-6) & (modelled > 0), modelled / np.fmax(fed, 1e-6), 1.0)
     return Outcome(
         setting=setting,
         hydraulics=hydraulics,

@@ -38,8 +38,10 @@ class Pumps:
     throttled, throttle_link
         A pump of set flow has the lift that its open consumer takes. That consumer, and the pipe
         that gets the loss of its valve; -1 for other pumps.
-    root_bar
-        (nodes,) the pressure at each root above that of the main plant on the same side.
+    grid_bar
+        (nodes,) the pressure of each ext grid that is a root; NaN elsewhere.
+    extra_lift_bar
+        (plants,) the lift that the owner gave a pump over that of the main one, which is kept.
     """
 
     outlet: Ints
@@ -49,7 +51,8 @@ class Pumps:
     own_outlet: Floats
     throttled: Ints
     throttle_link: Ints
-    root_bar: Floats
+    grid_bar: Floats
+    extra_lift_bar: Floats
 
     @property
     def is_held(self) -> Bools:
@@ -69,15 +72,14 @@ def find_pumps(net: Net, graph: Graph, floor_bar: Floats) -> Pumps:
     )
     held[1] = np.where(inlet < 0, floor_bar, held[1])
 
-    bar = np.full(len(graph.side) + 1, np.nan)
-    holders = plants[plants.holds & plants.table.isin(elements.PUMPS)]
-    bar[holders.high] = values(net, holders, "p_flow_bar")
-    bar[holders.low] = bar[holders.high] - values(net, holders, "plift_bar")
-    own_outlet = np.full(len(main), np.nan) if record.is_built(net) else bar[outlet]
-    bar[grids.node] = grid_bar
-    reference = np.where(graph.side == SUPPLY, bar[outlet][graph.zone], bar[inlet][graph.zone])
-    root_bar = np.zeros(len(graph.side))
-    root_bar[graph.roots] = np.nan_to_num(bar[:-1] - reference)[graph.roots]
+    own_outlet = values(net, main, "p_flow_bar") * (np.nan if record.is_built(net) else 1)
+    at_roots = np.full(len(graph.side), np.nan)
+    at_roots[grids.node] = np.where(
+        main.table.to_numpy()[graph.zone[grids.node]] == "ext_grid", grid_bar, np.nan
+    )
+    extra = np.nan_to_num(
+        values(net, plants, "plift_bar") - values(net, main, "plift_bar")[plants.zone]
+    )
 
     throttled = np.full((2, len(main)), -1)
     for zone, plant in enumerate(main.itertuples()):
@@ -85,7 +87,9 @@ def find_pumps(net: Net, graph: Graph, floor_bar: Floats) -> Pumps:
         throttled[:, zone] = _throttle(
             net, graph, zone, elements.label(net, plant.table, plant.element), needs_one=needs_one
         )
-    return Pumps(outlet, inlet, held[0], held[1], own_outlet, throttled[0], throttled[1], root_bar)
+    return Pumps(
+        outlet, inlet, held[0], held[1], own_outlet, throttled[0], throttled[1], at_roots, extra
+    )
 
 
 def _throttle(net: Net, graph: Graph, zone: int, pump: str, *, needs_one: bool) -> tuple[int, int]:
@@ -119,20 +123,27 @@ def _throttle(net: Net, graph: Graph, zone: int, pump: str, *, needs_one: bool) 
     )
 
 
+def root_potentials(graph: Graph, pumps: Pumps, gain: Floats) -> Floats:
+    """(nodes,) each root's pressure over the main plant's on its side, the static `gain` aside.
+
+    A further pump fixes only the difference between its two sides, and each gets half of that.
+    """
+    level = pumps.grid_bar - gain
+    main = np.where(graph.side == RETURN, pumps.inlet[graph.zone], pumps.outlet[graph.zone])
+    potential = np.nan_to_num(level - level[main])
+    is_pump = (graph.plants.table == "circ_pump_pressure").to_numpy()
+    high, low, zone = (graph.plants[name].to_numpy()[is_pump] for name in ("high", "low", "zone"))
+    half = (pumps.extra_lift_bar[is_pump] - gain[high] + gain[low] - gain[pumps.inlet[zone]]) / 2
+    potential[high], potential[low] = half, -half
+    return np.asarray(potential)
+
+
 def set_pumps(net: Net, graph: Graph, pumps: Pumps, lift_bar: Floats, outlet_bar: Floats) -> None:
-    """Set the pumps that hold the pressure. Several in one zone keep their differences."""
-    plants = graph.plants[graph.plants.holds & graph.plants.table.isin(elements.PUMPS)]
-    above_outlet, above_inlet = pumps.root_bar[plants.high], pumps.root_bar[plants.low]
+    plants = graph.plants
     sets_level = np.isnan(pumps.held_outlet[plants.zone]) & ~np.isnan(
         values(net, plants, "p_flow_bar")
     )
-    resize.assign(
-        net, plants[sets_level], "p_flow_bar", (outlet_bar[plants.zone] + above_outlet)[sets_level]
-    )
+    resize.assign(net, plants[sets_level], "p_flow_bar", outlet_bar[plants.zone][sets_level])
     sets_lift = (plants.table == "circ_pump_pressure").to_numpy()
-    resize.assign(
-        net,
-        plants[sets_lift],
-        "plift_bar",
-        (lift_bar[plants.zone] + above_outlet - above_inlet)[sets_lift],
-    )
+    lifts = lift_bar[plants.zone] + pumps.extra_lift_bar
+    resize.assign(net, plants[sets_lift], "plift_bar", lifts[sets_lift])

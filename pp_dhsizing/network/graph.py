@@ -135,6 +135,10 @@ class Graph:
         )
         return drawn - back
 
+    def supply(self, flow: Floats, demand: Floats) -> Floats:
+        """(nodes,) what must enter at each node, which is nothing but at the roots."""
+        return demand + self.at_nodes(self.a, flow) - self.at_nodes(self.b, flow)
+
     def along(self, link_values: Floats) -> Floats:
         """(nodes,) the sum over the links on the way from the root."""
         return self.forest.path_sum(np.r_[link_values, 0.0][self.up_link])

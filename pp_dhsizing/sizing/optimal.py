@@ -102,11 +102,7 @@ class _Search:
                 initial=shortfall
             )
             graph = case.graph
-            fed = (
-                case.demand
-                + graph.at_nodes(graph.a, case.flow)
-                - graph.at_nodes(graph.b, case.flow)
-            )
+            fed = graph.supply(case.flow, case.demand)
             roots = graph.roots[np.isin(graph.zone[graph.roots], parts)]
             overloaded |= bool((fed[roots] > case.drive.max_supply[roots]).any())
         load = chosen(limits.overload(medium, cases, medium.study.limits.max_pa_per_m), choice)

@@ -114,6 +114,13 @@ def size_findings(medium: Medium, trial: Trial) -> Iterator[Finding]:
     if len(unknown):
         message = f"{len(unknown)} segments are of no catalogue product, and are priced by their bore between the nearest ones."
         yield Finding("price_assumed", message, *medium.drawing.middle(unknown[0]))
+    in_ring = np.unique(case.branching.of_link[medium.graph.in_ring & (medium.graph.pipe >= 0)])
+    if len(in_ring) and len(trial.cases) == 1:
+        message = (
+            "Rings are sized for this one load case, which may close them with a very small pipe. "
+            "To have them bear an outage, add a case with segments_out."
+        )
+        yield Finding("ring_without_reserve", message, *medium.drawing.middle(in_ring[0]))
     parent, rank = limits.taper_parent(medium), options.rank[options.product_of(choice)]
     for e in np.flatnonzero((parent >= 0) & (rank > rank[parent])):
         message = (

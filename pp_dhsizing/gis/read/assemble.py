@@ -61,12 +61,12 @@ def read_site(streets: Source, buildings: Source, plants: PlantSource, study: "S
         findings += pipes.findings
     no_go = None
     if study.routing.no_go_file:
-        no_go, area_findings = _no_go(study.routing.no_go_file, reference, study)
+        no_go, area_findings = read_no_go(study.routing.no_go_file, reference, study)
         findings += area_findings
     return Site(frame, lines, attributes, demands, plant_points, no_go, findings)
 
 
-def _no_go(
+def read_no_go(
     source: Source, reference: Reference, study: "Study"
 ) -> tuple[shapely.Geometry, list[Finding]]:
     layer = read_layer(source, role="no_go", study=study)

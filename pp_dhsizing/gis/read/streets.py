@@ -213,7 +213,7 @@ def _sizes(layer: Layer, used: Bools) -> tuple[np.ndarray, np.ndarray]:
     if named:
         std_type = values.by_value(features[named], lambda text: text or None)
     if nominal:
-        dn = values.by_value(features[nominal], _nominal_size, float)
+        dn = values.by_value(features[nominal], nominal_size, float)
     if (unsized := used & pd.isna(std_type) & np.isnan(dn)).any():
         raise layer.error(
             f'there is no size in {layer.rows(unsized)}. Fill in "std_type", or "dn" as in 100.'
@@ -221,7 +221,7 @@ def _sizes(layer: Layer, used: Bools) -> tuple[np.ndarray, np.ndarray]:
     return std_type, dn
 
 
-def _nominal_size(text: str) -> float:
+def nominal_size(text: str) -> float:
     """100 for "100", "DN 100" and "100A"."""
     found = re.fullmatch(r"(?:dn)?0*([1-9][0-9]{0,3})(?:[.,]0{1,2})?a?", fold(text))
     return float(found[1]) if found else np.nan
