@@ -36,17 +36,9 @@ def write_results(design: Design, folder: str | PathLike[str]) -> None:
         (staged / "summary.json").write_text(summary + "\n", encoding="utf-8")
         (staged / "study.toml").write_text(design.study.to_toml(), encoding="utf-8")
         with stage("Writing the report"):
-            _write_report(design, staged)
+            from pp_dhsizing.report.write import write_report
 
-
-def _write_report(design: Design, folder: Path) -> None:
-    from pp_dhsizing.report.page import write_page
-    from pp_dhsizing.report.quantities import bill_of
-    from pp_dhsizing.report.workbook import write_workbook
-
-    bill = bill_of(design)
-    write_page(design, folder / "report.html", bill)
-    write_workbook(design, folder / "bill_of_quantities.xlsx", bill)
+            write_report(design, staged)
 
 
 def _write_layers(

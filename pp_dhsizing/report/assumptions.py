@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pydantic import BaseModel
 
+from pp_dhsizing.network import record
 from pp_dhsizing.report import headline
 from pp_dhsizing.report.wording import spoken
 from pp_dhsizing.study import Study
@@ -20,9 +21,11 @@ OWN, PRESET, DEFAULT, ESTIMATE = "project", "preset", "default", "estimate"
 PRESET_ESTIMATE = "preset estimate"
 _PRICE = re.compile(r"^(economics\.\w+_price_per_\w+|(trench|road_classes\..+)\.\w+_per_m\d?)$")
 _ONLY_FOR_HEAT = re.compile(
-    r"^(temperatures|heat_loss|demand|load)\.|\.heat_|boiling|min_consumer_dp"
+    r"^(temperatures|heat_loss|demand|load|substation)\.|\.heat_|boiling|min_consumer_dp"
 )
 _ONLY_FOR = ("water", "gas")
+_ONLY_FOR_LAYERS = ("input", "routing")
+_NOT_FOR_SIZING = ("operation", "heat_storage", "tariffs", "plant_units")
 _REMARK = re.compile(r"\s*Estimate[^.]*\.")
 
 
@@ -45,22 +48,23 @@ class Setting(NamedTuple):
 
 
 def settings_of(design: "Design") -> list[Setting]:
-    """Those that apply to the design's kind of network.
+    """Those that bear on the design.
 
     A study does not know how it was made, so a value that equals the default counts as that.
     """
     used = list(_flat(design.study))
     values = {f"{group}.{name}": value for group, name, value, _ in used}
     default, (preset, guessed) = _values(Study()), _preset_of(values)
-    network, found = headline.network(design), []
+    unused = {*_NOT_FOR_SIZING, *_ONLY_FOR} - {headline.network(design)}
+    if not record.is_built(design.net):
+        unused.update(_ONLY_FOR_LAYERS)
+    found = []
     for group, name, value, meaning in used:
-        key = f"{group}.{name}"
-        if not headline.carries_heat(design) and _ONLY_FOR_HEAT.search(key):
-            continue
-        if group in _ONLY_FOR and group != network:
+        key, section = f"{group}.{name}", group.partition(".")[0]
+        if section in unused or (not headline.carries_heat(design) and _ONLY_FOR_HEAT.search(key)):
             continue
         # A class or material of the user's starts from the built-in road or steel.
-        start = {"road_classes": "road", "materials": "steel"}.get(section := key.split(".")[0])
+        start = {"road_classes": "road", "materials": "steel"}.get(section)
         like = key if key in default or not start else f"{section}.{start}.{name}"
         if like in preset and preset[like] == value:
             origin = PRESET_ESTIMATE if name in guessed else PRESET
@@ -131,7 +135,7 @@ def _values(study: Study) -> dict[str, Any]:
 
 @functools.cache
 def _presets() -> list[tuple[dict[str, Any], set[str]]]:
-    """For each preset, where it departs from the defaults, and the names that it calls estimates."""
+    """Where each preset departs from the defaults, and the names that it calls estimates."""
     default, found = _values(Study()), []
     for file in (resources.files("pp_dhsizing.study") / "presets").iterdir():
         values = _values(Study.preset(file.name.removesuffix(".toml")))

@@ -1,5 +1,6 @@
 """The few figures and sentences that sum a design up."""
 
+import math
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pp_dhsizing.report import palette
@@ -38,6 +39,10 @@ def loss_word(design: "Design") -> str:
     return "Heat gain" if network(design) == "cooling" else "Heat loss"
 
 
+def plant_word(design: "Design") -> str:
+    return "Plant" if carries_heat(design) else "Source"
+
+
 def title(design: "Design") -> str:
     return _TITLES.get(network(design), f"{network(design).capitalize()} network")
 
@@ -60,13 +65,14 @@ def method_text(design: "Design") -> str:
         if s["optimality_gap"] is None:
             return "The sizes are the cheapest that were found; no proof rules out cheaper ones."
         # Rounded up, so that no more is claimed than was proven.
-        gap = (s["optimality_gap"] * 1e5 // 1 + 1) / 1e3
+        gap = max(math.ceil(s["optimality_gap"] * 1e5), 1) / 1e3
         return (
             "The sizes give the least annual cost for this layout and these flows, proven to "
             f"within {gap:.4g}\u00a0%."
         )
+    rule = s["baseline"]["max_pa_per_m"]
     texts = {
-        "gradient": f"The sizes follow the gradient rule of {s['baseline']['max_pa_per_m']:g} Pa/m.",
+        "gradient": f"The sizes follow the gradient rule of {rule:g} Pa/m.",
         "stepwise": "The sizes follow the stepwise procedure of Tachibana (2023).",
     }
     return texts.get(s["method"], "The sizes were given, not chosen.")
@@ -120,12 +126,12 @@ def _energy_figures(design: "Design") -> list[Figure]:
     s, found = design.summary, []
     energy = "cold" if network(design) == "cooling" else "heat"
     if known(s.get("cost_per_mwh")):
-        note = f"network only, without making the {energy}"
+        note = f"for the network; the {energy} itself comes on top"
         unit = f"{s['currency']}/MWh"
         found.append(Figure("Cost per MWh delivered", figure(s["cost_per_mwh"]), unit, note))
     if known(s.get("heat_loss_share")):
         lost_mwh = s["annual_heat_loss_mwh"] * (-1 if energy == "cold" else 1)
-        note = f"of the {energy} fed in: {figure(lost_mwh)} MWh/a"
+        note = f"of the {energy} fed in, or {figure(lost_mwh)}\u00a0MWh/a"
         share = number(100 * s["heat_loss_share"], 1)
         found.append(Figure(f"{loss_word(design)} share", share, "%", note))
     if known(density := s.get("linear_heat_density_mwh_per_m")):
@@ -140,7 +146,7 @@ def _energy_figures(design: "Design") -> list[Figure]:
 
 def _saving(s: dict[str, Any]) -> Figure:
     baseline = s["baseline"]
-    rule, label = f"the rule of {baseline['max_pa_per_m']:g} Pa/m", "Saving"
+    rule, label = f"the gradient rule ({baseline['max_pa_per_m']:g}\u00a0Pa/m)", "Saving"
     if s["method"] == "gradient":
         return Figure(label, "none", "", f"these are the sizes of {rule}")
     if not s["feasible"]:

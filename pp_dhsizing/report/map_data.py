@@ -12,7 +12,7 @@ import shapely
 from pp_dhsizing.arrays import Floats, Ints
 from pp_dhsizing.report import headline, neighbours, palette, quantities, themes
 from pp_dhsizing.report.plane import Plane, centres, outlines, tile_fit
-from pp_dhsizing.report.wording import spoken
+from pp_dhsizing.report.wording import spoken, without_folder
 
 if TYPE_CHECKING:
     from pp_dhsizing.design import Design
@@ -26,15 +26,13 @@ def packed(data: dict[str, Any]) -> str:
     return base64.b64encode(zlib.compress(text.encode("ascii"), 3)).decode("ascii")
 
 
-def map_data(design: "Design", plane: Plane) -> dict[str, Any]:
+def map_data(design: "Design", plane: Plane, bill: quantities.Bill) -> dict[str, Any]:
     segments = design.segments
     xy, line = shapely.get_coordinates(plane.segments, return_index=True)
-    at_plants = centres(plane.plants)
-    everything = np.r_[xy, at_plants, centres(plane.consumers[_connected(design)])]
-    everything = everything[np.isfinite(everything).all(axis=1)]
-    bounds = np.r_[everything.min(axis=0), everything.max(axis=0)]
+    at_plants, at_consumers = centres(plane.plants), centres(plane.consumers)
+    bounds = _bounds(xy, np.r_[at_plants, at_consumers])
     # Centimetres on the ground, or finer for a small or unscaled drawing.
-    step = min(0.01, themes.round_step((np.ptp(everything, axis=0).max() or 1.0) / 1e5))
+    step = min(0.01, themes.round_step(((bounds[2:] - bounds[:2]).max() or 1.0) / 1e5))
     corners, ring, owner = outlines(plane.consumers)
     return {
         "bounds": bounds.tolist(),
@@ -50,19 +48,24 @@ def map_data(design: "Design", plane: Plane) -> dict[str, Any]:
         "footprints": _paths(corners, ring, len(owner), step * 10) | {"owner": owner.tolist()},
         "themes": {name: _theme(segments, name) for name in themes.THEMES},
         "widths": themes.size_shares(segments).tolist(),
-        "segments": _segments(design),
-        "consumers": _consumers(design) | _points(centres(plane.consumers), step),
+        "segments": _segments(design, bill.segments.copy()),
+        "consumers": _consumers(design) | _points(at_consumers, step),
         "plants": _plants(design) | _points(at_plants, step),
         "findings": {
             "kind": _texts(design.findings.kind.map(spoken)),
-            "message": _texts(design.findings.message),
+            "message": _texts(design.findings.message.map(without_folder)),
             **_points(centres(plane.findings), step),
         },
     }  # fmt: skip
 
 
-def _connected(design: "Design") -> np.ndarray:
-    return np.asarray(design.consumers.connected.to_numpy(dtype=bool))
+def _bounds(network: Floats, others: Floats) -> Floats:
+    """Of the first view. A building far from the network would shrink it to a speck."""
+    network = network[np.isfinite(network).all(axis=1)]
+    low, high = network.min(axis=0), network.max(axis=0)
+    reach = (high - low).max()
+    shown = np.r_[network, others[((others > low - reach) & (others < high + reach)).all(axis=1)]]
+    return np.r_[shown.min(axis=0), shown.max(axis=0)]
 
 
 def _theme(segments: pd.DataFrame, name: str) -> dict[str, Any]:
@@ -70,10 +73,9 @@ def _theme(segments: pd.DataFrame, name: str) -> dict[str, Any]:
     return theme._asdict() | {"entry": theme.entry.tolist()}
 
 
-def _segments(design: "Design") -> dict[str, Any]:
-    table, options = quantities.works(design), design._medium.options
-    cooling = headline.network(design) == "cooling"
-    if cooling:
+def _segments(design: "Design", table: pd.DataFrame) -> dict[str, Any]:
+    options = design._medium.options
+    if headline.network(design) == "cooling":
         table["heat_loss_w"] *= -1
     table["reason"] = table.limited_by.map(neighbours.reasons(design))
     columns = neighbours.neighbours(design)
@@ -107,7 +109,7 @@ def _segments(design: "Design") -> dict[str, Any]:
 def _consumers(design: "Design") -> dict[str, Any]:
     table = design.consumers
     return {
-        "connected": _connected(design).astype(int).tolist(),
+        "connected": table.connected.astype(int).tolist(),
         "facts": _facts(
             table,
             ("name", "Name", "", None),
@@ -125,7 +127,8 @@ def _consumers(design: "Design") -> dict[str, Any]:
 
 def _plants(design: "Design") -> dict[str, Any]:
     return {
-        "name": _texts(design.plants.get("name", pd.Series("Plant", design.plants.index))),
+        "word": headline.plant_word(design),
+        "name": _texts(design.plants.reindex(columns=["name"]).name),
         "facts": _facts(
             design.plants,
             ("heat_kw", "Output", "kW", 0),
@@ -152,8 +155,9 @@ def _numbers(values: Any, decimals: int) -> dict[str, Any]:
     """As whole numbers of the last decimal, which are short and quick to write."""
     scaled = pd.Series(values).to_numpy(dtype=float, na_value=np.nan) * 10.0**decimals
     there = np.abs(scaled) < 2**53
-    whole = np.where(there, scaled, 0).round().astype(np.int64)
-    return {"decimals": decimals, "values": np.where(there, whole.astype(object), None).tolist()}
+    whole = np.where(there, scaled, 0).round().astype(np.int64).astype(object)
+    whole[~there] = None
+    return {"decimals": decimals, "values": whole.tolist()}
 
 
 def _texts(values: pd.Series) -> dict[str, Any]:

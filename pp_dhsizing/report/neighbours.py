@@ -15,18 +15,21 @@ if TYPE_CHECKING:
 
 def reasons(design: "Design") -> dict[str, str]:
     """A sentence for each value of `limited_by`."""
-    limits, method = design.study.limits, design.summary["method"]
+    speed, method = design.study.limits.max_velocity_m_per_s, design.summary["method"]
     rule = design.summary["baseline"]["max_pa_per_m"]
     cost = "One size smaller would keep the limits."
-    if method == "optimal":
+    if method == "optimal" and design.summary["optimality_gap"] is None:
+        cost = "One size smaller would keep the limits, but the search found no saving in it."
+    elif method == "optimal":
         cost = (
-            "One size smaller would keep the limits, but cost more a year once its greater "
-            "pressure drop is paid for, by the pump or by larger pipes elsewhere."
+            "One size smaller would keep the limits, but save nothing once its greater pressure "
+            "drop is paid for, by the pump or by larger pipes elsewhere."
         )
+    when = " in at least one load case" if len(design._trial.cases) > 1 else ""
     texts = {
         "cost": cost,
-        "velocity": f"One size smaller would run faster than {limits.max_velocity_m_per_s:g} m/s.",
-        "gradient": f"One size smaller would lose more than {rule:g} Pa/m.",
+        "velocity": f"One size smaller would run faster than {speed:g}\u00a0m/s{when}.",
+        "gradient": f"One size smaller would lose more than {rule:g}\u00a0Pa/m{when}.",
         "pressure": "One size smaller would lose more pressure than the limits leave.",
         "taper": "One size smaller would be narrower than a segment that it feeds.",
         "smallest": "No smaller size is on offer.",

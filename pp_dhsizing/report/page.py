@@ -12,6 +12,7 @@ import jinja2
 import pandas as pd
 
 from pp_dhsizing import __version__
+from pp_dhsizing.network import record
 from pp_dhsizing.report import assumptions, headline, palette, profile, quantities, wording
 from pp_dhsizing.report.map_data import map_data, packed
 from pp_dhsizing.report.plane import plane_of
@@ -25,9 +26,11 @@ _SCRIPTS = ("data.js", "paint.js", "tiles.js", "view.js", "details.js", "map.js"
 _MOST_LISTED = 8
 
 
-def write_page(design: "Design", path: Path, bill: quantities.Bill) -> None:
-    plane, settings = plane_of(design), assumptions.settings_of(design)
-    data = map_data(design, plane)
+def write_page(
+    design: "Design", bill: quantities.Bill, settings: list[assumptions.Setting], path: Path
+) -> None:
+    plane = plane_of(design)
+    data = map_data(design, plane, bill)
     script = "\n".join(['"use strict";', *((_FILES / n).read_text("utf-8") for n in _SCRIPTS)])
     page = environment().get_template("page.html").render(
         version=__version__,
@@ -38,7 +41,7 @@ def write_page(design: "Design", path: Path, bill: quantities.Bill) -> None:
         has_tiles=bool(data["tiles"]),
         plane=plane,
         s=design.summary,
-        name=design.net.get("name") or "",
+        name="" if record.is_built(design.net) else design.net.get("name") or "",
         title=headline.title(design),
         subtitle=headline.subtitle(design),
         method=headline.method_text(design),
@@ -53,7 +56,7 @@ def write_page(design: "Design", path: Path, bill: quantities.Bill) -> None:
         by_class=_records(quantities.costs_by(design, "road_class")),
         totals=quantities.totals(design, bill),
         pipes=bill.pipes.to_dict("records"),
-        sections=sections_of(design),
+        sections=sections_of(design, bill),
         findings=_findings(design),
         unconnected=_unconnected(design),
         groups=[
@@ -99,14 +102,14 @@ def _plants(design: "Design") -> list[list[str]]:
     names = design.plants.get("name", pd.Series("", table.index)).fillna("")
     rows = zip(names, table.to_numpy(), strict=True)
     return [
-        ["Plant" if headline.carries_heat(design) else "Source", *map(heads.__getitem__, table)],
+        [headline.plant_word(design), *map(heads.__getitem__, table)],
         *([str(name), *map(wording.figure, values)] for name, values in rows),
     ]
 
 
 def _findings(design: "Design") -> list[tuple[str, int, list[tuple[int, str]]]]:
     """Each kind with its count, and the row and message of its first few."""
-    messages = design.findings.message.to_numpy()
+    messages = design.findings.message.map(wording.without_folder).to_numpy()
     return [
         (wording.spoken(kind), len(rows), [(row, messages[row]) for row in rows[:_MOST_LISTED]])
         for kind, rows in design.findings.groupby("kind", sort=False).indices.items()
@@ -114,7 +117,10 @@ def _findings(design: "Design") -> list[tuple[str, int, list[tuple[int, str]]]]:
 
 
 def _unconnected(design: "Design") -> list[tuple[str, int]]:
+    """The reasons and their counts, unless the findings give them one by one."""
     off = design.consumers[~design.consumers.connected.astype(bool)]
+    if (design.findings.kind == "building_unconnected").sum() == len(off):
+        return []
     reasons = off.get("reason", pd.Series(None, off.index, dtype=object))
     return list(reasons.fillna("no reason is recorded").value_counts().items())
 

@@ -127,7 +127,7 @@ def _diagram(design: "Design") -> Plane:
     feeder = numbers.get_indexer(table.upstream.fillna(-1).astype(int))
     forest, length_m = Forest(feeder), table.length_m.to_numpy(dtype=float)
     end_x = forest.path_sum(length_m)
-    ends = forest.subtree_sum(~np.isin(np.arange(len(feeder)), feeder))
+    ends = forest.subtree_sum(1.0 - np.isin(np.arange(len(feeder)), feeder))
     order = np.lexsort((-forest.subtree_max(end_x), feeder))
     before = np.empty(len(feeder))
     before[order] = pd.Series(ends[order]).groupby(feeder[order]).cumsum() - ends[order]

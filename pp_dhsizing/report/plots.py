@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter
-from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
+from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar  # type: ignore[import-untyped]
 
 from pp_dhsizing.arrays import Floats, Ints
 from pp_dhsizing.errors import InputError
@@ -30,7 +30,8 @@ def plot_network(design: "Design", ax: Axes | None, by: str) -> Axes:
     theme, size = themes.theme(design.segments, by), themes.theme(design.segments, "size").entry
     weight = float(np.clip(math.sqrt(500 / len(size)), 0.25, 1))
     widths = weight * (1.1 + 2.9 * themes.size_shares(design.segments))
-    lines = _split(*shapely.get_coordinates(plane.segments, return_index=True), len(size))
+    xy, line = shapely.get_coordinates(plane.segments, return_index=True)
+    lines = _split(xy, line, len(size))
 
     def draw(rows: Ints, **look: Any) -> None:
         ax.add_collection(LineCollection([lines[r] for r in rows], capstyle="round", **look))
@@ -136,7 +137,9 @@ def _in_own_coordinates(design: "Design", plane: Plane) -> tuple[Plane, tuple[fl
     if plane.is_diagram:
         return plane, (1.0, 1.0)
     names = ("segments", "consumers", "plants", "findings")
-    own = {name: np.asarray(getattr(design, name).geometry, dtype=object) for name in names}
+    own: dict[str, Any] = {
+        name: np.asarray(getattr(design, name).geometry, dtype=object) for name in names
+    }
     if plane.frame is None:
         units = np.nansum(shapely.length(own["segments"]))
         per_m = (float(units / np.nansum(shapely.length(plane.segments))),) * 2
@@ -163,7 +166,7 @@ def _markers(
         ("Consumer", at[dotted], "o", 3 * weight, palette.GREY, "none"),
         ("Finding", findings, "^", 3 + 2 * weight, palette.ORANGE, "none"),
         ("Not connected", at[~connected], "x", 2 + 3 * weight, "none", palette.VERMILION),
-        ("Plant", centres(plane.plants), "s", 8, palette.INK, "white"),
+        (headline.plant_word(design), centres(plane.plants), "s", 8, palette.INK, "white"),
     ]
     return [
         ax.plot(*xy.T, ls="", marker=shape, ms=size, mfc=fill, mec=edge, label=label, zorder=3)[0]
@@ -175,6 +178,9 @@ def _markers(
 def _frame(ax: Axes, plane: Plane, units_per_m: tuple[float, float]) -> None:
     if plane.is_diagram:
         ax.set(xlabel="Distance from the plant, m", yticks=[])
+        low, high = ax.get_ylim()
+        spare = max(np.ptp(ax.get_xlim()) / 2 - (high - low), 0) / 2
+        ax.set_ylim(low - spare, high + spare)
         ax.spines[["left", "top", "right"]].set_visible(False)
         return
     ax.set_aspect(units_per_m[0] / units_per_m[1], adjustable="datalim")

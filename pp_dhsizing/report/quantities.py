@@ -27,12 +27,16 @@ class Bill(NamedTuple):
 
     Attributes
     ----------
+    segments
+        With `work`, `product`, `form`, `casings` and `paired`; `as_is` for a pipe of no catalogue;
+        and the `row` of the product, or of the nearest one.
     fittings_allowance, replacement_surcharge
         What `pipes.fittings_factor` and `pipes.replacement_factor` add.
     not_itemised
         Whatever the design's investment holds besides; 0 if the items explain it all.
     """
 
+    segments: pd.DataFrame
     pipes: pd.DataFrame
     fittings: pd.DataFrame
     trench: pd.DataFrame
@@ -41,11 +45,7 @@ class Bill(NamedTuple):
     not_itemised: float
 
 
-def works(design: "Design") -> pd.DataFrame:
-    """The segments with `work`, `product`, `form`, `casings`, `paired`, `row` and `as_is`.
-
-    `row` is that of the product, or of the nearest one for a pipe that is of no catalogue.
-    """
+def _works(design: "Design") -> pd.DataFrame:
     options, choice = design._medium.options, design._trial.choice
     table = pd.DataFrame(design.segments.drop(columns="geometry")).reset_index(drop=True)
     row, as_is = options.product_of(choice), choice == options.as_is
@@ -66,7 +66,7 @@ def works(design: "Design") -> pd.DataFrame:
 
 
 def bill_of(design: "Design") -> Bill:
-    table, settings = works(design), design.study.pipes
+    table, settings = _works(design), design.study.pipes
     replaced = (table.work == REPLACED).to_numpy()
     scale = np.where(replaced, settings.replacement_factor, 1.0)
     pipes = _pipes(design, table, table.pipe_investment / scale / settings.fittings_factor)
@@ -76,7 +76,7 @@ def bill_of(design: "Design") -> Bill:
     investment = design.summary["investment"]
     rest = investment - pipes.amount.sum() - items.amount.sum() - allowance - surcharge
     rest = float(rest) if abs(rest) > 1e-9 * investment else 0.0
-    return Bill(pipes, _fittings(table), items, allowance, surcharge, rest)
+    return Bill(table, pipes, _fittings(table), items, allowance, surcharge, rest)
 
 
 def costs_by(design: "Design", column: str) -> pd.DataFrame:
@@ -112,14 +112,15 @@ def _pipes(design: "Design", table: pd.DataFrame, straight: pd.Series) -> pd.Dat
 
 
 def _fittings(table: pd.DataFrame) -> pd.DataFrame:
-    """A place in a pair of single pipes takes two pieces."""
+    """A place in a pair takes two pieces. A joint counts if either side of it is built."""
     feeder = pd.Index(table.segment).get_indexer(table.upstream.fillna(-1).astype(int))
     fed, dn = feeder >= 0, table.dn.to_numpy()
     main, name = table["product"].to_numpy()[feeder], table["product"].to_numpy()
+    built = (table.work != KEPT).to_numpy()
     parts = [pd.DataFrame(columns=["item", "dn", "product", "to_dn", "to", "places", "pieces"])]
 
     def add(item: str, places: Ints, *, joins: bool) -> None:
-        rows = (places > 0) & (table.work != KEPT).to_numpy()
+        rows = (places > 0) & (built | (built[feeder] & joins))
         columns = {
             "dn": dn[feeder] if joins else dn,
             "product": main if joins else name,
@@ -175,9 +176,9 @@ def totals(design: "Design", bill: Bill) -> list[tuple[str, float]]:
     """The parts of the investment."""
     settings = design.study.pipes
     optional = {
-        f"Allowance for tees, bends and valves, {100 * (settings.fittings_factor - 1):.4g} % "
+        f"Allowance for tees, bends and valves, {100 * (settings.fittings_factor - 1):.4g}\u00a0% "
         "of the pipes": bill.fittings_allowance,
-        f"Replacing pipes in the ground, {100 * (settings.replacement_factor - 1):+.4g} % "
+        f"Replacing pipes in the ground, {100 * (settings.replacement_factor - 1):+.4g}\u00a0% "
         "on their cost": bill.replacement_surcharge,
         "Not itemised": bill.not_itemised,
     }

@@ -33,10 +33,9 @@ class Section(NamedTuple):
     centres: list[float]
 
 
-def sections_of(design: "Design") -> list[Section]:
+def sections_of(design: "Design", bill: quantities.Bill) -> list[Section]:
     """Each class is shown with the product of which most metres are laid in it."""
-    table = quantities.works(design)
-    built = table[table.work != quantities.KEPT]
+    built = bill.segments[bill.segments.work != quantities.KEPT]
     return [_section(design, str(name), rows) for name, rows in built.groupby("road_class")]
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 NONE = "–"
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
+_FOLDER = re.compile(r"^(?:[A-Za-z]:)?[/\\][^:]*[/\\](?=[^/\\:]+: )")
 
 
 def known(value: Any) -> bool:
@@ -38,6 +39,11 @@ def counted(count: int, noun: str) -> str:
 def printable(value: object) -> str:
     """Text without the characters that XML or UTF-8 cannot hold."""
     return _UNPRINTABLE.sub("\ufffd", str(value))
+
+
+def without_folder(message: str) -> str:
+    """A message that starts with a file's whole path, for readers on other machines."""
+    return _FOLDER.sub("", message)
 
 
 def spoken(name: str) -> str:

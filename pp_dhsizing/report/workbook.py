@@ -21,9 +21,10 @@ MOST_SEGMENTS = 5_000
 MOST_OWN_CELLS = 60_000
 
 
-def write_workbook(design: "Design", path: Path, bill: Bill) -> None:
+def write_workbook(
+    design: "Design", bill: Bill, settings: list[assumptions.Setting], path: Path
+) -> None:
     content = io.BytesIO()
-    settings = assumptions.settings_of(design)
     with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
         book.set_properties({"title": "Bill of quantities"})
         _summary(book, design, bill, settings)
@@ -32,7 +33,7 @@ def write_workbook(design: "Design", path: Path, bill: Bill) -> None:
         _trench(book, design, bill)
         _consumers(book, design)
         if len(design.segments) <= MOST_SEGMENTS:
-            _segments(book, design)
+            _segments(book, design, bill)
         _assumptions(book, settings)
     path.write_bytes(content.getvalue())
 
@@ -142,7 +143,7 @@ def _trench(book: Any, design: "Design", bill: Bill) -> None:
         Column("rate", f"Rate ({money}/unit)", 14, 2),
         Column("amount", f"Amount ({money})", 16, 0, True),
     ]
-    note = "For new and replaced pipes. Volumes are measured in place, and excavation starts below the pavement."
+    note = "For new and replaced pipes. Volumes are measured in place, below the pavement."
     _table_sheet(book, "Trench", bill.trench, wanted, note)
 
 
@@ -164,13 +165,13 @@ def _consumers(book: Any, design: "Design") -> None:
     own = [name for name in table if name not in columns.names("consumers")]
     fitting = table[own].count().cumsum() <= max(MOST_OWN_CELLS, len(table))
     wanted = [*results, *(Column(name, str(name), 16) for name in own if fitting[name])]
-    note = f"{served.sum():,} connected and {(~served).sum():,} not. The last columns are those of the input."
+    note = f"{served.sum():,} connected and {(~served).sum():,} not. Input columns come last."
     if not fitting.all():
         note += f" {(~fitting).sum()} more of them are in network.gpkg."
     _table_sheet(book, "Consumers", table, wanted, note)
 
 
-def _segments(book: Any, design: "Design") -> None:
+def _segments(book: Any, design: "Design", bill: Bill) -> None:
     money = design.summary["currency"]
     wanted = [
         Column("segment", "Segment", 11),
@@ -187,7 +188,7 @@ def _segments(book: Any, design: "Design") -> None:
         Column("investment", f"Investment ({money})", 15, 0, True),
     ]
     note = "The investment holds the pipes, their fittings and the trench."
-    _table_sheet(book, "Segments", quantities.works(design), wanted, note)
+    _table_sheet(book, "Segments", bill.segments, wanted, note)
 
 
 def _assumptions(book: Any, settings: list[assumptions.Setting]) -> None:

@@ -12,7 +12,7 @@ function formatted(value, decimals, signDisplay = "auto") {
   if (value === null) return "–";
   // Decimals beyond the fourth digit only clutter.
   const digits = Math.max(0, Math.min(decimals, 3 - Math.floor(Math.log10(Math.abs(value) || 1))));
-  return value.toLocaleString("en", { maximumFractionDigits: digits, signDisplay }).replace("-", "−");
+  return value.toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits, signDisplay }).replace("-", "−");
 }
 
 function factTable(facts, row) {
@@ -44,20 +44,25 @@ function optionTable({ segments: { options: all }, currency }, row) {
   );
 }
 
+function comparedWith([smaller, , larger], row) {
+  const names = [smaller, larger].filter(({ dn }) => valueAt(dn, row) !== null).map(({ product }) => valueAt(product, row));
+  return names.length ? `Beside ${names.join(" and ")}, at the same flow. ` : "";
+}
+
 const DESCRIBE = {
   segments: (data, [row]) => [
     element("h3", {}, `Segment ${valueAt(data.segments.number, row)}`),
     element("p", {}, valueAt(data.segments.product, row), data.segments.critical[row] ? ", on the critical path" : ""),
     element("p", { className: "why" }, valueAt(data.segments.reason, row)),
     optionTable(data, row),
-    note("At the same flow. The cost per year leaves out pumping."),
+    note(`${comparedWith(data.segments.options, row)}The cost per year leaves out pumping.`),
     factTable(data.segments.facts, row),
   ],
   consumers: ({ consumers }, [row]) => [
     element("h3", {}, consumers.connected[row] ? "Consumer" : "Not connected"),
     factTable(consumers.facts, row),
   ],
-  plants: ({ plants }, [row]) => [element("h3", {}, valueAt(plants.name, row) ?? "Plant"), factTable(plants.facts, row)],
+  plants: ({ plants }, [row]) => [element("h3", {}, valueAt(plants.name, row) ?? plants.word), factTable(plants.facts, row)],
   findings: ({ findings }, rows) => [
     ...rows.slice(0, 6).flatMap((row) => [
       element("h3", {}, valueAt(findings.kind, row)),

@@ -70,7 +70,7 @@ function setUpLegend(map) {
   const anyPlaced = ({ xy }, wanted = () => true) => xy.some((value, i) => !isNaN(value) && wanted(i >> 1));
   const outlined = new Set(data.footprints.owner);
   const present = [
-    ["plant", "Plant", anyPlaced(plants)],
+    ["plant", plants.word, anyPlaced(plants)],
     ["consumer", "Consumer", anyPlaced(consumers, (row) => consumers.connected[row] && !outlined.has(row))],
     ["critical", "Critical path", data.segments.critical.includes(1)],
     ["unconnected", "Not connected", anyPlaced(consumers, (row) => !consumers.connected[row])],

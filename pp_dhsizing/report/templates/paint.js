@@ -1,6 +1,6 @@
 // Drawing. A view has its middle (x, y), its pixels to a metre (scale), a width and a height.
 
-const BATCH = 200;
+const BATCH = 200, MOST_FINDINGS = 150;
 const FONT = 'system-ui, "Segoe UI", sans-serif';
 
 const toScreen = (view, x, y) => [
@@ -79,7 +79,8 @@ const SYMBOLS = {
   },
 };
 
-// The whole picture, in small steps between which the caller may show a frame.
+// The whole picture, in small steps between which the caller may show a frame. It returns the
+// number of findings that it left out.
 function* paintScene(pen, view, data, { theme, shown }) {
   const { lines, footprints, consumers, colours } = data, area = areaOf(view, 12);
   const rowsIn = (paths) => range(paths.count).filter((row) => overlaps(paths, row, area));
@@ -110,17 +111,18 @@ function* paintScene(pen, view, data, { theme, shown }) {
   }
 
   const houses = pointsIn(consumers), outlined = new Set(footprints.owner);
-  const radius = (rows) => (rows.length > 1000 ? 1.8 : rows.length > 150 ? 3 : 4.2);
+  let hidden = 0;
   if (houses.length < 3000) {
     yield* symbols("consumer", consumers, houses.filter((row) => consumers.connected[row] && !outlined.has(row)), 4.5 * weight);
   }
   if (shown.findings) {
-    const rows = pointsIn(data.findings);
-    yield* symbols("findings", data.findings, rows, radius(rows));
+    const all = pointsIn(data.findings), rows = fewEnough(all, data.findings.kind.values);
+    yield* symbols("findings", data.findings, rows, rows.length > 40 ? 3.2 : 4.2);
+    hidden = all.length - rows.length;
   }
   if (shown.unconnected) {
     const rows = houses.filter((row) => !consumers.connected[row]);
-    yield* symbols("unconnected", consumers, rows, Math.min(radius(rows), 1 + 3 * weight));
+    yield* symbols("unconnected", consumers, rows, rows.length > 1000 ? 1.8 : 1 + 3 * weight);
   }
   const taken = [], plants = pointsIn(data.plants);
   yield* symbols("plant", data.plants, plants);
@@ -133,6 +135,22 @@ function* paintScene(pen, view, data, { theme, shown }) {
     taken.push([x, y + 8]);
   }
   if (visible.length < 2500) paintSizes(pen, view, data, visible, taken);
+  return hidden;
+}
+
+// Thousands of findings would bury the network, so the most common kinds wait for a closer view.
+function fewEnough(rows, kinds) {
+  const byKind = [], kept = [];
+  for (const row of rows) (byKind[kinds[row]] ??= []).push(row);
+  for (const group of byKind.filter(Boolean).sort((a, b) => a.length - b.length)) {
+    if (kept.length + group.length <= MOST_FINDINGS) kept.push(...group);
+  }
+  return kept;
+}
+
+function paintRemark(pen, view, text, colour) {
+  pen.font = `12px ${FONT}`;
+  writeLabel(pen, text, view.width / 2, 16, colour);
 }
 
 // Sizes stand beside the pieces that have room for them, the larger pipes first.

@@ -94,9 +94,10 @@ class MapView {
     job.frames++;
     // With nothing to show yet, there is nothing to keep smooth.
     while (performance.now() - began < (this.picture ? BUDGET_MS : 200)) {
-      if (job.steps.next().done) {
+      const { done, value: hidden } = job.steps.next();
+      if (done) {
         this.job = null;
-        return { view, canvas: job.canvas, wasQuick: job.frames === 1 && performance.now() - began < BUDGET_MS };
+        return { view, hidden, canvas: job.canvas, wasQuick: job.frames === 1 };
       }
       job.pen.getImageData(0, 0, 1, 1); // Makes the browser draw now, so that the clock sees it.
     }
@@ -122,6 +123,7 @@ class MapView {
         pen.restore();
       }
       pen.drawImage(picture.canvas, ...place);
+      if (picture.hidden) paintRemark(pen, view, `Zoom in for ${formatted(picture.hidden, 0)} more findings`, data.colours.grey);
     }
     this.paintSelection();
     if (this.canvas.matches(":focus-visible")) {
@@ -157,10 +159,13 @@ class MapView {
 
   // The whole network, at once and finely, whatever the screen shows.
   paintForPrint(canvas) {
-    const view = fitted(this.data.bounds, 720, 560), pen = canvas.getContext("2d");
+    const view = fitted(this.data.bounds, 720, 520), pen = canvas.getContext("2d");
     Object.assign(canvas, { width: 3 * view.width, height: 3 * view.height });
     pen.scale(3, 3);
-    Array.from(paintScene(pen, view, this.data, this.look));
+    const steps = paintScene(pen, view, this.data, this.look);
+    let step;
+    while (!(step = steps.next()).done);
+    if (step.value) paintRemark(pen, view, `${formatted(step.value, 0)} findings are not drawn`, this.data.colours.grey);
     paintScale(pen, view, this.data);
   }
 }

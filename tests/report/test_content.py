@@ -1,0 +1,174 @@
+import dataclasses
+import html
+import re
+
+import numpy as np
+import pytest
+import shapely
+
+from pp_dhsizing.report import assumptions, headline, neighbours, profile, themes, wording
+from pp_dhsizing.report.plane import plane_of
+from pp_dhsizing.report.quantities import bill_of
+from pp_dhsizing.report.sections import sections_of
+
+
+def text_of(folder):
+    page = (folder / "report.html").read_text("utf-8")
+    page = re.sub(r"<(script|style).*?</\1>", "", page, flags=re.S)
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", page)).split())
+
+
+def figures_of(design):
+    return {each.label: each for each in headline.figures(design)}
+
+
+def test_the_page_has_the_summary_and_no_gaps(kind, designs, written):
+    text, summary = text_of(written(kind)), designs(kind).summary
+    assert f"Investment {summary['investment']:,.0f} {summary['currency']}" in text
+    assert f"Annual cost {summary['annual_cost']:,.0f} {summary['currency']}/a" in text
+    assert ("Not feasible" in text) != summary["feasible"]
+    assert ("confirms that they keep the limits" in text) == summary["feasible"]
+    assert not re.search(r"\b(nan|None|inf|NA)\b", text)
+
+
+def test_water_has_no_heat_figures(written):
+    text = text_of(written("water"))
+    assert "Water network" in text
+    for word in ("Heat loss", "MWh delivered", "Pump duty", "Return", "supply_c", "°C"):
+        assert word not in text
+
+
+def test_cooling_speaks_of_gain(designs, written):
+    gain_mwh = -designs("cooling").summary["annual_heat_loss_mwh"]
+    assert gain_mwh > 0
+    assert f"of the cold fed in, or {gain_mwh:.3g} MWh/a" in text_of(written("cooling"))
+
+
+def test_plants_and_cases_are_listed(written):
+    text = text_of(written("two_plants"))
+    assert all(name in text for name in ("Works", "Peak", "Frost"))
+
+
+@pytest.mark.parametrize(
+    ("cost", "feasible", "label", "value", "note"),
+    [
+        (1250.0, True, "Saving", "250", "20.0\u00a0% against"),
+        (800.0, True, "Extra cost", "200", "25.0\u00a0% against"),
+        (1250.0, False, "Saving", "none stated", "breaks a limit"),
+        (None, False, "Saving", "none stated", "gave no result"),
+    ],
+)
+def test_a_saving_needs_a_baseline_that_works(designs, cost, feasible, label, value, note):
+    design = designs("plain")
+    baseline = {"max_pa_per_m": 100.0, "annual_cost": cost, "feasible": feasible}
+    summary = design.summary | {"annual_cost": 1000.0, "baseline": baseline}
+    found = figures_of(dataclasses.replace(design, summary=summary))[label]
+    assert found.value == value
+    assert note in found.note
+
+
+def test_settings_are_marked_by_origin(designs):
+    def origins(kind):
+        return {each.key: each.origin for each in assumptions.settings_of(designs(kind))}
+
+    plain, yen = origins("plain"), origins("yen")
+    assert plain["trench.sand_per_m3"] == "project"
+    assert plain["trench.spoil_per_m3"] == "estimate"
+    assert plain["limits.max_pressure_bar"] == "default"
+    assert yen["trench.spoil_per_m3"] == "preset"
+    assert yen["economics.heat_sales_price_per_mwh"] == "preset estimate"
+    assert yen["economics.subsidy"] == "project"
+    assert origins("texts")["road_classes.=cmd|$x^$.surface_per_m2"] == "estimate"
+
+
+def test_the_price_notice_counts_what_is_not_the_projects_own(designs, written):
+    assert "10 of the 11 trench rates and energy prices are built-in" in text_of(written("plain"))
+    assert "are those of a preset" in text_of(written("yen"))
+    design = designs("plain")
+    own = [each._replace(origin="project") for each in assumptions.settings_of(design)]
+    assert assumptions.price_notice(design, own, ["quotation.csv"]) == ""
+    unconverted = dataclasses.replace(design, summary=design.summary | {"currency": "JPY"})
+    notice = assumptions.price_notice(unconverted, assumptions.settings_of(design), [])
+    assert "not converted to JPY" in notice
+
+
+def test_the_planners_folders_are_left_out(designs, tmp_path):
+    design = designs("plain")
+    study = design.study.updated({"routing.no_go_file": tmp_path / "parks.gpkg"})
+    settings = assumptions.settings_of(dataclasses.replace(design, study=study))
+    assert {each.key: each.text for each in settings}["routing.no_go_file"] == "parks.gpkg"
+    assert (
+        wording.without_folder(r"C:\My jobs\a.shp: 3 kg/s: too much") == "a.shp: 3 kg/s: too much"
+    )
+
+
+@pytest.mark.parametrize("name", ["plain", "degrees", "feet", "kilometres"])
+def test_the_map_is_in_ground_metres(name, designs):
+    design = designs(name)
+    plane = plane_of(design)
+    assert plane.to_scale
+    assert shapely.length(plane.segments) == pytest.approx(design.segments.length_m, rel=1e-4)
+
+
+def test_a_sketch_gets_no_scale(designs):
+    plane = plane_of(designs("sketch"))
+    assert not plane.to_scale
+    assert not plane.is_diagram
+
+
+def test_a_net_without_places_gets_a_diagram(designs):
+    plane = plane_of(designs("no_places"))
+    assert plane.is_diagram
+    assert shapely.get_x(plane.consumers).tolist() == [300, 250]
+    assert len(set(shapely.get_y(plane.consumers))) == 2
+
+
+def test_neighbours_are_the_next_sizes_of_the_option_table(designs):
+    design = designs("plain")
+    smaller, _, larger = (
+        neighbours.option_figures(design, c) for c in neighbours.neighbours(design)
+    )
+    for row, segment in design.segments.iterrows():
+        options = design.options[design.options.segment == segment.segment]
+        sides = options[options.dn < segment.dn][-1:], options[options.dn > segment.dn][:1]
+        for found, wanted in zip((smaller, larger), sides, strict=True):
+            values = [found[name][row] for name in ("dn", "annual", "drop")]
+            expected = wanted[["dn", "annual_cost", "dp_bar"]].sum(min_count=1).tolist()
+            assert values == pytest.approx(expected, nan_ok=True)
+
+
+@pytest.mark.parametrize(
+    ("name", "column"), [("velocity", "v_m_per_s"), ("gradient", "dp_pa_per_m")]
+)
+def test_each_segment_lies_in_its_legend_entry(name, column, designs):
+    segments = designs("plain").segments
+    theme = themes.theme(segments, name)
+    edges = np.array([label.replace(",", "").split(" to ") for label in theme.labels], dtype=float)
+    low, high = edges[theme.entry].T
+    assert ((low <= segments[column]) & (segments[column] <= high)).all()
+
+
+def test_the_pressure_chart_reads_true_against_its_ticks(designs):
+    design = designs("no_places")
+    chart = profile.chart(design)
+    places, ticks = np.array(chart["p_ticks"], dtype=float).T
+    x, y = np.array([p.split(",") for p in chart["curves"][0][1].split()], dtype=float).T
+    assert np.interp(-y, -places, ticks) == pytest.approx(design.pressures.p_supply_bar, abs=0.01)
+    assert x * 3 == pytest.approx(design.pressures.distance_m, abs=0.1)
+
+
+def test_sections_have_the_studys_measures(designs):
+    design = designs("twin")
+    sections = {each.road_class: each for each in sections_of(design, bill_of(design))}
+    assert set(sections) == {"green", "road", "sidewalk"}
+    road, green = sections["road"], sections["green"]
+    assert road.centres == [0]
+    assert (road.bottom, road.depth) == pytest.approx((road.casing + 0.4, road.casing + 1.0))
+    assert green.top == pytest.approx(green.bottom + green.depth)
+
+
+def test_the_notebook_view_is_plain(designs):
+    shown = designs("too_small")._repr_html_()
+    assert "Not feasible" in shown
+    assert f"{designs('too_small').summary['investment']:,.0f}" in shown
+    assert "<script" not in shown
