@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from pp_dhsizing.control import SizingController
     from pp_dhsizing.design import Design
     from pp_dhsizing.heating.section import plot_size_chart, section_optimum, size_chart
+    from pp_dhsizing.operation import simulate
     from pp_dhsizing.output import export, write_results
     from pp_dhsizing.sizes import evaluate, set_sizes, size_network, size_options
     from pp_dhsizing.study import Study
@@ -35,6 +36,7 @@ __all__ = [
     "section_optimum",
     "set_sizes",
     "size_chart",
+    "simulate",
     "size_network",
     "size_options",
     "write_results",
@@ -52,6 +54,7 @@ _MODULES = {
     "section_optimum": "heating.section",
     "set_sizes": "sizes",
     "size_chart": "heating.section",
+    "simulate": "operation",
     "size_network": "sizes",
     "size_options": "sizes",
     "write_results": "output",

@@ -8,12 +8,14 @@ import pandas as pd
 from pp_dhsizing.arrays import Bools, Floats
 from pp_dhsizing.errors import InputError
 from pp_dhsizing.findings import Finding, some
+from pp_dhsizing.heating import substations
 from pp_dhsizing.network import elements, record, resize
 from pp_dhsizing.network.build import OUR_FLOW
 from pp_dhsizing.network.diagnosis import likely_causes
 from pp_dhsizing.network.elements import column, table, values
 from pp_dhsizing.network.graph import RETURN, Graph
 from pp_dhsizing.network.record import Net
+from pp_dhsizing.physics.substation import difference_share
 from pp_dhsizing.physics.water import ZERO_C_IN_K
 from pp_dhsizing.study import Study
 from pp_dhsizing.study.conditions import WARMEST_COOLING_SUPPLY_C
@@ -60,6 +62,7 @@ def read_conditions(net: Net, graph: Graph, study: Study, findings: list[Finding
     """Where the study sets another supply temperature, the plants of `net` are changed to it."""
     consumers, zone = graph.consumers, graph.consumers.zone.to_numpy()
     supply_c = _supply_c(net, graph, study, findings)
+    substations.set_share(net, graph, supply_c, 1.0)
     adjustable = np.zeros(len(consumers), dtype=bool)
     if record.is_built(net):
         ours = resize.is_ours(net.heat_consumer, "controlled_mdot_kg_per_s", OUR_FLOW)
@@ -82,11 +85,15 @@ def read_conditions(net: Net, graph: Graph, study: Study, findings: list[Finding
         np.isnan(heat_w), mdot * w_per_flow, np.where(adjustable, np.abs(heat_w), sign * heat_w)
     )
     mdot = np.where(adjustable, np.maximum(load_w / w_per_flow, _LEAST_MDOT), mdot)
+    share = float(difference_share(study.substation.model, 1.0))
+    substations.set_share(net, graph, supply_c, share)
+    rated_c, mdot = return_c, mdot / share
+    return_c = rated_c + (1 - share) * (supply_c - rated_c)
     if record.is_built(net):
         resize.assign(net, consumers[adjustable], "qext_w", sign * load_w[adjustable])
         side_c = np.where(graph.side == RETURN, return_c[graph.zone], supply_c[graph.zone])
         net.junction["tfluid_k"] = side_c + ZERO_C_IN_K
-        record.write(net, return_c=float(return_c[0]))
+        record.write(net, return_c=float(rated_c[0]))
 
     annual_kwh = values(net, consumers, "annual_kwh")
     annual_kwh = np.where(

@@ -1,5 +1,6 @@
 """The study: every assumption of a run."""
 
+import json
 from collections.abc import Mapping
 from importlib import resources
 from os import PathLike
@@ -9,15 +10,18 @@ from typing import Any, Self
 from pydantic import Field, ValidationError, ValidationInfo, field_validator, model_validator
 
 from pp_dhsizing.errors import InputError
-from pp_dhsizing.study import keys, toml
+from pp_dhsizing.study import currency, keys, toml
 from pp_dhsizing.study.conditions import Case, Limits, Load, Pump, Temperatures
+from pp_dhsizing.study.frozen import freeze_tables
 from pp_dhsizing.study.inputs import Demand, Input, Roads
 from pp_dhsizing.study.method import HeatLoss, Pipes, Sizing
+from pp_dhsizing.study.operation import HeatStorage, Operation, PlantUnit, Substation, Tariffs
 from pp_dhsizing.study.prices import MATERIALS, ROAD_CLASSES, Economics, Material, RoadClass, Trench
 from pp_dhsizing.study.routing import Routing
 from pp_dhsizing.study.section import Section
 
 _PRESETS = resources.files(__package__) / "presets"
+_BUILT_IN = {"road_classes": ROAD_CLASSES, "materials": MATERIALS}
 
 
 class Study(Section):
@@ -45,12 +49,28 @@ class Study(Section):
     road_classes: dict[str, RoadClass] = Field(default={}, validate_default=True)
     materials: dict[str, Material] = Field(default={}, validate_default=True)
     cases: tuple[Case, ...] = ()
+    substation: Substation = Field(default_factory=Substation)
+    operation: Operation = Field(default_factory=Operation)
+    heat_storage: HeatStorage = Field(default_factory=HeatStorage)
+    tariffs: Tariffs = Field(default_factory=Tariffs)
+    plant_units: tuple[PlantUnit, ...] = ()
 
     def __init__(self, **sections: Any) -> None:
+        given = keys.with_known_names(keys.normalised(sections, type(self)), _BUILT_IN)
         try:
-            super().__init__(**sections)
+            super().__init__(**given)
+            if self.economics.currency != "EUR":
+                defaults = Study().model_dump()
+                prices = currency.converted(defaults, given, self.model_dump())
+                super().__init__(**keys.merged(prices, given))
+                currency.refuse_relabelled(self.model_dump(), defaults)
         except ValidationError as error:
             raise InputError(keys.explain(error, type(self))) from None
+        freeze_tables(self)
+
+    def __hash__(self) -> int:
+        # Equal tables may list their names in different orders.
+        return hash(json.dumps(self.model_dump(mode="json"), sort_keys=True))
 
     @field_validator("road_classes", "materials", mode="before")
     @classmethod
@@ -90,6 +110,7 @@ class Study(Section):
     def preset(cls, name: str) -> Self:
         """The study of that name: "default" (EUR) or "japan-2019"."""
         known = sorted(file.name.removesuffix(".toml") for file in _PRESETS.iterdir())
+        name = keys.spelled_as(name.replace("_", "-"), ["default", *known])
         if name == "default":
             return cls()
         if name not in known:
@@ -109,12 +130,18 @@ class Study(Section):
         path = Path(path)
         settings = toml.parse(read_text(path), source=path.name)
         try:
-            return (base or cls())._with(keys.normalised(settings, cls), path.parent)
+            study = (base or cls())._with(keys.normalised(settings, cls), path.parent)
+            if study.economics.currency != "JPY":
+                currency.refuse_relabelled(study.model_dump(), cls.preset("japan-2019").model_dump())
         except InputError as error:
             raise InputError(f"{path.name}: {error}") from None
+        return study
 
     def updated(self, changes: Mapping[str, Any]) -> Self:
-        """A copy with the given settings, such as ``{"limits.max_pressure_bar": 10}``."""
+        """A copy with the given settings, such as ``{"limits.max_pressure_bar": 10}``.
+
+        If the currency changes, the prices that are not among `changes` are converted.
+        """
         return self._with(keys.normalised(changes, type(self)), Path.cwd())
 
     def to_toml(self) -> str:
@@ -122,5 +149,16 @@ class Study(Section):
         return toml.render(self)
 
     def _with(self, changes: Mapping[str, Any], folder: Path) -> Self:
-        given = self.model_dump(exclude_unset=True)
-        return type(self)(**keys.merged(given, keys.with_absolute_paths(changes, folder)))
+        before, given = self.model_dump(), self.model_dump(exclude_unset=True)
+        changes = keys.with_known_names(keys.with_absolute_paths(changes, folder), before)
+        asked = changes.get("economics")
+        if isinstance(asked, Mapping) and "currency" in asked:
+            economics = {"economics": keys.merged(given.get("economics", {}), asked)}
+            try:
+                after = Economics(**economics["economics"])
+            except ValidationError:
+                return type(self)(**economics)  # which explains the fault
+            if after.currency != self.economics.currency:
+                prices = currency.converted(before, changes, {"economics": after.model_dump()})
+                given = keys.merged(given, prices)
+        return type(self)(**keys.merged(given, changes))

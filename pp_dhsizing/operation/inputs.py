@@ -1,0 +1,232 @@
+"""What a user gives for loads and temperatures, as checked arrays on one time axis."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from pp_dhsizing.arrays import Floats
+from pp_dhsizing.errors import InputError
+from pp_dhsizing.files.columns import fold, quoted
+from pp_dhsizing.findings import Finding, some
+from pp_dhsizing.heating.simultaneity import consumer_columns, consumer_keys
+from pp_dhsizing.operation import reading
+from pp_dhsizing.operation.network import Network
+from pp_dhsizing.operation.times import aligned, step_seconds
+from pp_dhsizing.operation.water import KW_PER_KG_K_S
+from pp_dhsizing.study import Study
+
+Given: TypeAlias = float | pd.Series | pd.DataFrame | str | PathLike[str] | None
+_DEFAULT_STEPS = 24
+_RANGES_C = {
+    "supply_c": (0.0, 200.0),
+    "ground_c": (-30.0, 50.0),
+    "source_c": (-60.0, 150.0),
+    "outdoor_c": (-70.0, 70.0),
+}
+# Loads this far above the design are in another unit.
+_LARGEST_SHARE = 20.0
+
+
+@dataclass(frozen=True)
+class HeatingCurve:
+    """A supply temperature that follows the weather.
+
+    Parameters
+    ----------
+    outdoor_c
+        A series, or a file with one.
+    points
+        Supply temperatures by outdoor temperature, such as ``{-10: 85, 15: 70}``. The curve is
+        straight between them and level beyond.
+    """
+
+    outdoor_c: Given
+    points: Mapping[float, float]
+
+    def supply_c(self, outdoor_c: Floats) -> Floats:
+        try:
+            outdoor, supply = np.array(sorted(dict(self.points).items()), dtype=float).T
+        except (TypeError, ValueError):
+            outdoor = supply = np.zeros(0)
+        if len(outdoor) < 2 or not np.isfinite([outdoor, supply]).all():
+            raise InputError(
+                f"The heating curve has the points {self.points!r}. Give two or more supply "
+                "temperatures by outdoor temperature, such as {-10: 85, 15: 70}."
+            )
+        return np.asarray(np.interp(outdoor_c, outdoor, supply))
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """By step. `load_kw` is (consumers, steps), or one row that `factor` spreads over them."""
+
+    index: pd.Index
+    seconds: Floats
+    load_kw: Floats
+    factor: Floats
+    supply_c: Floats | None
+    ground_c: Floats | None
+    source_c: Floats | None
+
+    def loads(self, steps: slice) -> Floats:
+        """In kg K/s."""
+        return np.ascontiguousarray(self.load_kw[:, steps] * self.factor[:, None] / KW_PER_KG_K_S)
+
+    @property
+    def hour_of_day(self) -> Floats:
+        """At the start of each step; a run without dates starts at midnight."""
+        index = self.index.to_timestamp() if isinstance(self.index, pd.PeriodIndex) else self.index
+        if isinstance(index, pd.DatetimeIndex):
+            return np.asarray(index.hour + index.minute / 60 + index.second / 3600)
+        if isinstance(index, pd.TimedeltaIndex):
+            return np.asarray(index.total_seconds() / 3600 % 24)
+        return np.asarray((np.cumsum(self.seconds) - self.seconds) / 3600 % 24)
+
+
+def read_inputs(
+    network: Network, study: Study, findings: list[Finding], given: Mapping[str, Any]
+) -> Inputs:
+    """`given` has `load_kw`, `load_share`, `supply_c`, `ground_c` and `source_c`."""
+    given = {name: value for name, value in given.items() if value is not None}
+    if "load_kw" in given and "load_share" in given:
+        raise InputError("Both load_kw and load_share are given. Keep one.")
+    if study.operation.supply_c is not None:
+        given.setdefault("supply_c", study.operation.supply_c)
+    curve = given.pop("supply_c") if isinstance(given.get("supply_c"), HeatingCurve) else None
+    if curve is not None:
+        given["outdoor_c"] = curve.outdoor_c
+    keys = [
+        [str(each) for each in network.labels],
+        *consumer_keys(network.net, network.graph.consumers),
+    ]
+    tables = {name: _table(value, name, keys[0], study, findings) for name, value in given.items()}
+    timed = [table for table in tables.values() if not table.attrs.get("constant")]
+    index = timed[0].index if timed else pd.RangeIndex(_DEFAULT_STEPS)
+    seconds = step_seconds(index, study, timed[0].attrs["source"] if timed else "")
+    tables = {name: aligned(table, index, seconds) for name, table in tables.items()}
+
+    found = {name: _temperatures(tables[name], name) for name in _RANGES_C if name in tables}
+    if curve is not None:
+        supply = pd.DataFrame({"": curve.supply_c(found["outdoor_c"])}, index)
+        supply.attrs["source"] = "The heating curve"
+        found["supply_c"] = _temperatures(supply, "supply_c")
+    design_kw = network.design.load * KW_PER_KG_K_S
+    load_kw: Floats = np.ones((1, len(index)))
+    factor = design_kw
+    for name in {"load_kw", "load_share"} & set(tables):
+        load_kw, factor = _loads(tables[name], design_kw, keys, findings, shares=name != "load_kw")
+    temperatures = (found.get(name) for name in ("supply_c", "ground_c", "source_c"))
+    return Inputs(index, seconds, load_kw, factor, *temperatures)
+
+
+def _table(
+    value: Any, name: str, labels: list[str], study: Study, findings: list[Finding]
+) -> pd.DataFrame:
+    """Finite numbers, with `source` in the attributes to name them by."""
+    if isinstance(value, str | PathLike):
+        labels = labels if name.startswith("load") else []
+        table = reading.read_timed(value, name=name, labels=labels, study=study, findings=findings)
+        table.attrs = {"source": Path(value).name}
+        return table
+    try:
+        constant = np.ndim(value) == 0 and not isinstance(value, Mapping)
+        table = pd.DataFrame([value] if constant else value).astype(float, copy=False)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"{name} must be a number, a series or table of numbers, or a file ({error}). Put "
+            "times in the index."
+        ) from None
+    if not isinstance(value, pd.DataFrame | Mapping) and table.shape[1] == 1:
+        table = table.set_axis([name], axis=1)
+    table = table.copy(deep=False)
+    table.attrs = {"source": name, "constant": constant}
+    if table.empty:
+        raise InputError(f"{name} is empty. Give at least one step.")
+    gaps = ~np.isfinite(table.to_numpy())
+    if gaps.any():
+        raise InputError(
+            f"{name} has no number in column {some(table.columns[gaps.any(axis=0)])} at "
+            f"{some(table.index[gaps.any(axis=1)], 3)}. Fill in the gaps."
+        )
+    return table
+
+
+def _temperatures(table: pd.DataFrame, name: str) -> Floats:
+    source, (low, high) = table.attrs["source"], _RANGES_C[name]
+    named = [each for each in table.columns if fold(each) == fold(name)]
+    if table.shape[1] > 1 and len(named) != 1:
+        raise InputError(
+            f'{source} has numbers in {quoted(table.columns)}. Keep one, or head it "{name}".'
+        )
+    series = table[named[0]] if named else table.iloc[:, 0]
+    if len(bad := series[(series <= low) | (series > high)]):
+        raise InputError(
+            f"{source} holds {bad.iloc[0]:g} at {bad.index[0]}, and {name} must lie between "
+            f"{low:g} and {high:g} °C. Convert it from kelvin, or correct it."
+        )
+    return np.asarray(series, dtype=float)
+
+
+def _loads(
+    table: pd.DataFrame,
+    design_kw: Floats,
+    keys: list[list[str]],
+    findings: list[Finding],
+    *,
+    shares: bool,
+) -> tuple[Floats, Floats]:
+    source, total_kw = table.attrs["source"], design_kw.sum()
+    table = table.set_axis([_column_name(each) for each in table.columns], axis=1)
+    own = [each for each in table.columns if fold(each) in ("loadkw", "loadshare")]
+    is_named = any(fold(table.columns[0]) == fold(key) for key in keys[0])
+    if len(own) == 1 or (table.shape[1] == 1 and not is_named):
+        load = table[own or table.columns].to_numpy().T
+        if not shares and total_kw <= 0:
+            raise InputError(
+                f"The net has no loads by which to share out {source}. Give a column for each "
+                "consumer."
+            )
+        factor = design_kw if shares else design_kw / total_kw
+        negative = load < 0
+        if not shares and 0 < load.max() <= 1.5 and total_kw > 15:
+            message = (
+                f"{source} peaks at {load.max():g} and is read as the whole network's load in kW, "
+                f"of {total_kw:.0f} kW by design. If it holds shares of that, give it as "
+                "load_share."
+            )
+            findings.append(Finding("load_doubtful", message))
+    else:
+        chosen = consumer_columns(table, keys, source=source)
+        if len(unused := table.columns.difference(chosen.columns, sort=False)):
+            message = (
+                f"{source}: {quoted(unused)} names no consumer that is supplied, and is left out."
+            )
+            findings.append(Finding("load_not_used", message))
+        load, factor = chosen.to_numpy().T, design_kw if shares else np.ones(len(design_kw))
+        # A consumer that feeds heat in, in the net, does so here too.
+        negative = load * np.where((design_kw < 0) & (not shares), -1, 1)[:, None] < 0
+    if negative.any():
+        row, step = np.argwhere(negative)[0]
+        whose = f" for consumer {keys[0][row]}" if len(load) > 1 else ""
+        raise InputError(
+            f"{source} holds {load[row, step]:g}{whose} at {table.index[step]}. Give loads of zero "
+            "or more, in cooling too; only a consumer that feeds heat into the net has negative "
+            "ones."
+        )
+    peak_kw = float((factor @ load if len(load) > 1 else factor.sum() * load).max())
+    if 0 < _LARGEST_SHARE * total_kw < peak_kw:
+        raise InputError(
+            f"{source} makes a load of {peak_kw:.4g} kW, and the net is designed for "
+            f"{total_kw:.4g} kW. Give "
+            f"{'shares, with 1 for the design load' if shares else 'the loads in kW'}."
+        )
+    return load, factor
+
+
+def _column_name(name: object) -> str:
+    return str(int(name)) if isinstance(name, float) and name.is_integer() else str(name)

@@ -1,0 +1,85 @@
+"""The result of a simulation."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from pp_dhsizing.errors import InputError
+from pp_dhsizing.study import Study
+
+CONSUMER_OUTPUTS = (
+    "consumer_supply_c",
+    "consumer_return_c",
+    "consumer_mdot_kg_per_s",
+    "consumer_heat_kw",
+    "consumer_dp_bar",
+)
+OUTPUTS = (
+    *CONSUMER_OUTPUTS,
+    "junction_t_c",
+    "junction_p_bar",
+    "pipe_mdot_kg_per_s",
+    "pipe_heat_loss_kw",
+)
+
+
+class _NotKeptError(InputError, AttributeError):
+    """An output is read that was not asked for."""
+
+
+def _output(name: str, text: str) -> Any:
+    def kept(self: "Simulation") -> pd.DataFrame:
+        if name not in self.tables:
+            raise _NotKeptError(f'{name} was not kept. Call simulate with outputs=["{name}"].')
+        return self.tables[name]
+
+    return property(kept, doc=text)
+
+
+@dataclass(frozen=True, repr=False)
+class Simulation:
+    """Every table has the index of the loads. A row is the mean from its time to the next.
+
+    In cooling, heat means cold: loads, the plant's heat and a gain from the ground are positive.
+
+    Attributes
+    ----------
+    totals
+        The whole network: heat, loss, flow, pressure and what the plants take.
+    plants
+        A table for each plant, by name.
+    unit_heat_kw
+        The output of each boiler, heat pump or chiller.
+    summary
+        Energies and extremes of the run.
+    findings
+        `kind` and `message` of every guess and warning.
+    tables
+        The outputs that were kept, by name. Each is an attribute too.
+    """
+
+    study: Study
+    totals: pd.DataFrame
+    plants: dict[str, pd.DataFrame]
+    unit_heat_kw: pd.DataFrame
+    summary: dict[str, Any]
+    findings: pd.DataFrame
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+    consumer_supply_c = _output("consumer_supply_c", "What arrives, or stands at the inlet.")
+    consumer_return_c = _output("consumer_return_c", "What leaves; without flow, the supply's.")
+    consumer_mdot_kg_per_s = _output("consumer_mdot_kg_per_s", "Each consumer's flow.")
+    consumer_heat_kw = _output("consumer_heat_kw", "The heat that each consumer gets.")
+    consumer_dp_bar = _output("consumer_dp_bar", "Supply less return pressure.")
+    junction_t_c = _output("junction_t_c", "By index of net.junction.")
+    junction_p_bar = _output("junction_p_bar", "Gauge pressure, by index of net.junction.")
+    pipe_mdot_kg_per_s = _output("pipe_mdot_kg_per_s", "From from_junction to to_junction.")
+    pipe_heat_loss_kw = _output("pipe_heat_loss_kw", "By index of net.pipe.")
+
+    def __repr__(self) -> str:
+        summary = self.summary
+        return (
+            f"<Simulation of {summary['hours']:g} h: {summary['delivered_mwh']:.4g} MWh delivered, "
+            f"{summary['heat_loss_mwh']:.4g} MWh lost, {len(self.findings)} findings>"
+        )

@@ -1,0 +1,140 @@
+"""The public functions that run a net through time."""
+
+from collections.abc import Iterable, Mapping
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_dhsizing.costs.energy import load_shares
+from pp_dhsizing.errors import InputError
+from pp_dhsizing.files.columns import quoted
+from pp_dhsizing.network import record
+from pp_dhsizing.network.record import Net
+from pp_dhsizing.operation.inputs import Given, HeatingCurve, Inputs, read_inputs
+from pp_dhsizing.operation.network import Network
+from pp_dhsizing.operation.plant import Plant
+from pp_dhsizing.operation.pressures import Pressures
+from pp_dhsizing.operation.recorder import Recorder, checked_outputs
+from pp_dhsizing.operation.result import CONSUMER_OUTPUTS, Simulation
+from pp_dhsizing.operation.transport import Transport, Window
+from pp_dhsizing.progress import logger, stage
+from pp_dhsizing.study import Study
+
+# Nodes times steps in a window, which bounds the working memory whatever the length of the run.
+_WINDOW_VALUES = 1_500_000
+_SHORTEST_WINDOW = 168
+# Those of tracing the net that bear on a simulation too.
+_FINDINGS = ("supply_temperature_set", "return_temperature_assumed", "ground_temperature_assumed")
+
+
+def simulate(
+    net: Net,
+    study: Study | None = None,
+    *,
+    load_kw: Given = None,
+    supply_c: Given | HeatingCurve = None,
+    load_share: Given = None,
+    ground_c: Given = None,
+    source_c: Given = None,
+    outputs: str | Iterable[str] = CONSUMER_OUTPUTS,
+) -> Simulation:
+    """Run a tree-shaped two-pipe net through time, with the sizes that it has. It is not changed.
+
+    Each series may be a constant, a pandas object, or the path of a CSV or XLSX file. The first
+    that is not constant sets the steps; if all are, the run has 24.
+
+    Parameters
+    ----------
+    study
+        By default the one that the net was built or last sized with.
+    load_kw
+        A column for each heat consumer index, or one profile: the load of the whole network,
+        which is shared out by the design loads. By default the loads in the net.
+    supply_c
+        At the plants; also a `HeatingCurve`. By default that in the net.
+    load_share
+        In place of `load_kw`: factors on the design loads, for all or by consumer.
+    ground_c, source_c
+        The ground round all pipes, and the source of the heat pumps or the sink of the chillers.
+    outputs
+        The tables by consumer, junction or pipe to keep, or "all". Totals are always kept.
+
+    Raises
+    ------
+    InputError
+        If the net is meshed, or an input cannot be used.
+    """
+    study, names = record.study_of(net, study), checked_outputs(outputs)
+    with stage("Tracing the net"):
+        network = Network(net, study)
+    given = {"load_kw": load_kw, "load_share": load_share, "supply_c": supply_c}
+    return run(network, study, given | {"ground_c": ground_c, "source_c": source_c}, names)
+
+
+def run(network: Network, study: Study, given: Mapping[str, Any], outputs: list[str]) -> Simulation:
+    findings = [each for each in network.medium.findings if each.kind in _FINDINGS]
+    names = pd.Index([unit.name for unit in study.plant_units])
+    if names.has_duplicates:
+        raise InputError(f"Two units are named {quoted(names[names.duplicated()])}. Rename one.")
+    with stage("Reading the series"):
+        inputs = read_inputs(network, study, findings, given)
+    transport, pressures = Transport(network, study, findings), Pressures(network, study, findings)
+    plants = [Plant(network, n, lift, study) for n, lift in enumerate(pressures.design_lift)]
+    recorder, count = Recorder(network, pressures, inputs, outputs), len(inputs.index)
+    longest = max(_WINDOW_VALUES // len(network.graph.side), _SHORTEST_WINDOW)
+    cuts = np.linspace(0, count, -(-count // longest) + 1).astype(int).tolist()
+    with stage("Simulating"):
+        _start(transport, _window(network, inputs, slice(0, 1)), study.operation.start)
+        for start, stop in pairwise(cuts):
+            if start:
+                logger.info("Simulating: step %d of %d", start, count)
+            window = _window(network, inputs, slice(start, stop))
+            carried = transport.run(window)
+            recorder.add(slice(start, stop), window, carried, pressures.levels(carried.flows))
+            del carried
+        return recorder.result(plants, study, findings)
+
+
+def _window(network: Network, inputs: Inputs, steps: slice) -> Window:
+    seconds = inputs.seconds[steps]
+    supply_c = network.plant_c[:, None] if inputs.supply_c is None else inputs.supply_c[steps]
+    plant = np.broadcast_to(network.scale.warmth(supply_c), (len(network.plant_c), len(seconds)))
+    ground_c = None if inputs.ground_c is None else inputs.ground_c[steps]
+    return Window(np.r_[0.0, np.cumsum(seconds)], inputs.loads(steps), plant, ground_c)
+
+
+def _start(transport: Transport, first: Window, start: str) -> None:
+    """Fill the pipes, unless they are to settle on the first step.
+
+    A run that opens with no load at all starts as if the design load had just been shut off.
+    """
+    if start == "cold":
+        transport.chill(first)
+    elif start == "design" or not first.load.any():
+        transport.run(first._replace(load=transport.network.design.load[:, None]))
+
+
+def design_year(net: Net, study: Study | None = None) -> pd.Series:
+    """The whole network's load in kW, in the hours of the year that sizing assumes.
+
+    It is a duration curve, from the peak down: right for a year's energy, and without the swings
+    of a day. Give it to `simulate` as `load_kw`.
+    """
+    study = record.study_of(net, study)
+    return year_of(Network(net, study), study)
+
+
+def year_of(network: Network, study: Study) -> pd.Series:
+    medium = network.medium
+    full_load_hours = medium.annual_kwh.sum() * 1e3 / max(medium.peak_w, 1e-9)
+    shares = load_shares(study, max(full_load_hours, 1.0))
+    hours = max(round(study.load.operating_hours), 1)
+    sums = np.interp(
+        np.linspace(0, len(shares), hours + 1), range(len(shares) + 1), np.r_[0, shares.cumsum()]
+    )
+    load_kw = np.diff(sums) * hours / len(shares) * medium.peak_w / 1e3
+    return pd.Series(
+        load_kw, pd.timedelta_range(0, periods=hours, freq="h", name="time"), name="load_kw"
+    )

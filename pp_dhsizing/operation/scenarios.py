@@ -1,0 +1,195 @@
+"""Ways to run one network, side by side: energy, cost, rebate and paybacks.
+
+The tariffs and the sharing of a saving follow Doyama (2020), eqs. 5.27 to 5.34.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pp_dhsizing.errors import InputError
+from pp_dhsizing.network import record
+from pp_dhsizing.network.record import Net
+from pp_dhsizing.operation.inputs import Given, HeatingCurve
+from pp_dhsizing.operation.network import Network
+from pp_dhsizing.operation.run import run, year_of
+from pp_dhsizing.progress import stage
+from pp_dhsizing.study import Study
+
+_SUMMED = (
+    *("delivered_mwh", "unmet_mwh", "heat_loss_mwh", "plant_heat_mwh", "volume_m3"),
+    *("pump_mwh", "electricity_mwh", "fuel_mwh", "bought_mwh"),
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Period:
+    """A stretch of time with the series of `simulate`, and how often it occurs in a year.
+
+    Without weights, the periods together stand for the study's operating hours.
+    """
+
+    load_kw: Given = None
+    load_share: Given = None
+    supply_c: Given | HeatingCurve = None
+    ground_c: Given = None
+    source_c: Given = None
+    weight: float | None = None
+
+
+class Paybacks(NamedTuple):
+    """In years; and the yearly fee from each consumer to the operator that makes them equal."""
+
+    plant_payback_years: float
+    consumer_payback_years: float
+    equalising_fee: float
+    shared_payback_years: float
+
+
+def compare_scenarios(
+    net: Net,
+    scenarios: Mapping[str, Mapping[str, Any]],
+    study: Study | None = None,
+    *,
+    periods: Period | Sequence[Period] | None = None,
+) -> pd.DataFrame:
+    """A row of yearly figures for each scenario. Savings are counted from the first.
+
+    Parameters
+    ----------
+    scenarios
+        Study settings by name, such as ``{"today": {}, "cooler": {"operation.supply_c": 70}}``.
+        A scenario's `operation.supply_c` goes before the `supply_c` of the periods.
+    periods
+        A year, or weighted weeks. By default the year that sizing assumes.
+    """
+    base = record.study_of(net, study)
+    if not scenarios or not all(isinstance(each, Mapping) for each in scenarios.values()):
+        raise InputError(
+            'Give the scenarios as settings by name: {"today": {}, "new": {KEY: VALUE}}.'
+        )
+    studies = {name: _study(base, name, changes) for name, changes in scenarios.items()}
+    if periods is None:
+        periods = Period(load_kw=year_of(Network(net, base), base))
+    periods = [periods] if isinstance(periods, Period) else list(periods)
+    weights = [period.weight for period in periods]
+    if not periods or (
+        any(each is not None for each in weights) and not all((each or 0) > 0 for each in weights)
+    ):
+        raise InputError(
+            "Give one period or more, and a weight above zero to all of them or to none."
+        )
+    rows: dict[str, dict[str, Any]] = {}
+    for name, its_study in studies.items():
+        with stage(f"Scenario {name}"):
+            sets_supply = its_study.operation.supply_c != base.operation.supply_c
+            row = _year(Network(net, its_study), its_study, periods, sets_supply=sets_supply)
+        row |= priced(row, its_study)
+        rows[name] = row | shared(row, next(iter(rows.values()), row), its_study)
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("scenario")
+    return table[[*table.columns.drop("findings"), "findings"]]
+
+
+def _study(base: Study, name: str, changes: Mapping[str, Any]) -> Study:
+    try:
+        return base.updated(changes)
+    except InputError as error:
+        raise InputError(f'Scenario "{name}": {error}') from None
+
+
+def _year(
+    network: Network, study: Study, periods: list[Period], *, sets_supply: bool
+) -> dict[str, Any]:
+    results = []
+    for period in periods:
+        given = {name: value for name, value in vars(period).items() if name != "weight"}
+        results.append(run(network, study, given | ({"supply_c": None} if sets_supply else {}), []))
+    runs = pd.DataFrame([each.summary for each in results])
+    even = study.load.operating_hours / runs.hours.sum()
+    weights = np.array([period.weight or even for period in periods])
+    kinds = dict.fromkeys(kind for each in results for kind in each.findings.kind)
+    return {
+        "hours": float(weights @ runs.hours),
+        "consumers": int(runs.consumers[0]),
+        "design_load_kw": float(runs.design_load_kw[0]),
+        **{name: float(weights @ runs[name]) for name in _SUMMED},
+        "mean_return_c": float(
+            np.average(runs.mean_return_c, weights=weights * runs.volume_m3 + 1e-30)
+        ),
+        "peak_electricity_kw": float(runs.peak_electricity_kw.max()),
+        "min_consumer_dp_bar": float(runs.min_consumer_dp_bar.min()),
+        "findings": ", ".join(kinds),
+    }
+
+
+def priced(year: Mapping[str, Any], study: Study) -> dict[str, float]:
+    """A year's primary energy, cost and revenue, at today's prices."""
+    tariffs, economics = study.tariffs, study.economics
+    taken = np.array([year["electricity_mwh"], year["fuel_mwh"], year["bought_mwh"]])
+    heat_price = economics.heat_price_per_mwh
+    fuel_price = heat_price if tariffs.fuel_per_mwh is None else tariffs.fuel_per_mwh
+    factors = [
+        tariffs.electricity_primary_factor,
+        tariffs.fuel_primary_factor,
+        tariffs.bought_primary_factor,
+    ]
+    energy_cost = float(taken @ [economics.electricity_price_per_mwh, fuel_price, heat_price])
+    capacity_cost = 12 * tariffs.electricity_per_kw_month * year["peak_electricity_kw"]
+    return {
+        "primary_energy_mwh": float(taken @ factors),
+        "capacity_cost": capacity_cost,
+        "energy_cost": energy_cost,
+        "annual_cost": capacity_cost + energy_cost,
+        "revenue": 12 * tariffs.sales_per_kw_month * year["design_load_kw"]
+        + economics.heat_sales_price_per_mwh * year["delivered_mwh"],
+    }
+
+
+def shared(year: Mapping[str, Any], first: Mapping[str, Any], study: Study) -> dict[str, float]:
+    """The saving against the first scenario, and how operator and consumers share it."""
+    tariffs, consumers = study.tariffs, max(year["consumers"], 1)
+    saving, avoided_m3 = (
+        first["annual_cost"] - year["annual_cost"],
+        first["volume_m3"] - year["volume_m3"],
+    )
+    earned = saving > 0 and avoided_m3 > 1e-3 * first["volume_m3"]
+    rebates = tariffs.rebate_share * saving if earned else 0.0
+    found = paybacks(
+        plant_investment=tariffs.plant_investment,
+        consumer_investment=tariffs.consumer_investment,
+        plant_benefit=saving - rebates,
+        consumer_benefit=rebates / consumers + tariffs.consumer_saving,
+        consumers=consumers,
+    )
+    return {
+        "saving": saving,
+        "rebate_per_m3": rebates / avoided_m3 if earned else 0.0,
+        **found._asdict(),
+    }
+
+
+def paybacks(
+    *,
+    plant_investment: float,
+    consumer_investment: float,
+    plant_benefit: float,
+    consumer_benefit: float,
+    consumers: int,
+) -> Paybacks:
+    """Simple paybacks: NaN with nothing invested, and infinite with nothing gained."""
+
+    def years(investment: float, benefit: float) -> float:
+        return math.nan if not investment else investment / benefit if benefit > 0 else math.inf
+
+    total = plant_investment + consumers * consumer_investment
+    imbalance = plant_investment * consumer_benefit - consumer_investment * plant_benefit
+    return Paybacks(
+        years(plant_investment, plant_benefit),
+        years(consumer_investment, consumer_benefit),
+        imbalance / total if total else math.nan,
+        years(total, plant_benefit + consumers * consumer_benefit),
+    )

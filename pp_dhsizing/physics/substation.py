@@ -1,0 +1,39 @@
+"""Substations at part load, after Doyama (2020), chapters 4 and 5."""
+
+import numpy as np
+
+from pp_dhsizing.arrays import Floats, Numbers
+
+# The share of the rated temperature difference that is reached, and how soon.
+CLASSES = {"alpha": (1.0, 20.0), "beta": (1.0, 5.0), "gamma": (0.8, 5.0)}
+
+
+def difference_share(model: str, load_share: Numbers) -> Floats:
+    """The temperature difference over the rated one; 1 for a model that is no class."""
+    if model not in CLASSES:
+        return np.ones_like(load_share, dtype=float)
+    reached, rate = CLASSES[model]
+    return np.asarray(-reached * np.expm1(-rate * np.asarray(load_share)))
+
+
+def log_mean_k(one_end_k: Numbers, other_end_k: Numbers) -> Floats:
+    """Logarithmic mean of two temperature differences above zero."""
+    return np.asarray(one_end_k * _mean_decay(np.log(one_end_k / other_end_k)))
+
+
+def counterflow_share(primary: Numbers, secondary: Numbers, conductance: Numbers) -> Floats:
+    """The primary side's change of temperature over the difference between the two inlets.
+
+    The arguments are the heat capacity flows of both sides and the exchanger's KA, in one unit.
+    """
+    # Written for the smaller flow, the formula neither overflows nor has a gap at equal flows.
+    smaller, larger = np.minimum(primary, secondary), np.maximum(primary, secondary)
+    units, ratio = conductance / smaller, smaller / larger
+    passed = units * _mean_decay(units * (1 - ratio))
+    return np.asarray(passed / (1 + ratio * passed) * smaller / primary)
+
+
+def _mean_decay(x: Numbers) -> Floats:
+    """(1 - exp(-x)) / x."""
+    x = np.where(np.abs(x) < 1e-12, 1e-12, x)
+    return np.asarray(-np.expm1(-x) / x)

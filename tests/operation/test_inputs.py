@@ -1,0 +1,179 @@
+import json
+
+import numpy as np
+import pandapipes as pp
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+import pp_dhsizing as dhs
+from pp_dhsizing.cli import app
+from pp_dhsizing.operation import HeatingCurve
+from pp_dhsizing.operation.reading import read_timed
+from tests.operation.operation_nets import line, study, times
+
+
+@pytest.fixture(scope="module")
+def net():
+    net = line()
+    net.heat_consumer.index = [7]
+    pp.create_heat_consumer(net, 1, 3, qext_w=5e4, deltat_k=30, index=3)
+    net.heat_consumer["name"] = ["School", "Hall"]
+    return net
+
+
+def read(tmp_path, text):
+    (tmp_path / "loads.csv").write_text(text, "utf-8")
+    findings = []
+    table = read_timed(
+        tmp_path / "loads.csv", name="load_kw", labels=["7", "3"], study=study(), findings=findings
+    )
+    return table, [each.kind for each in findings]
+
+
+@pytest.mark.parametrize(
+    "loads",
+    [
+        pd.DataFrame({3: [10, 20], 7: [30, 60]}, times(2)),
+        pd.DataFrame({"hall": [10, 20], "School": [30, 60]}, times(2).tz_localize("Asia/Tokyo")),
+        pd.DataFrame({"7": [30, 60], 3.0: [10, 20]}, times(2).to_period()),
+        pd.Series([40, 80], pd.to_timedelta([0, 1], unit="h"), name=7),
+        pd.DataFrame({"total": [40, 80]}),
+        {7: [30, 60], 3: [10, 20]},
+        [40, 80],
+    ],
+)
+def test_ways_to_give_loads(net, loads):
+    result = dhs.simulate(net, load_kw=loads)
+    assert np.allclose(result.consumer_heat_kw[[7, 3]], [[30, 10], [60, 20]])
+    assert result.summary["delivered_mwh"] == pytest.approx(0.12)
+    assert result.consumer_supply_c.index.equals(pd.DataFrame(loads).index)
+
+
+def test_other_series_are_averaged_onto_the_steps(net):
+    outdoor_c = pd.Series([-20, -20, 0, 10, 30, 30], times(6, "30min"))
+    curve = HeatingCurve(outdoor_c, {15: 70, -10: 90})
+    result = dhs.simulate(net, load_kw=pd.Series(99, times(3)), supply_c=curve)
+    assert result.totals.supply_c.tolist() == pytest.approx([90, 78, 70])
+
+
+@pytest.mark.parametrize(
+    ("given", "words"),
+    [
+        ({"load_kw": pd.DataFrame({7: [1.0]})}, "no column for consumer 3"),
+        ({"load_kw": pd.DataFrame({7: [1, 1], 3: [1, np.nan]})}, "no number in column 3 at 1"),
+        ({"load_kw": pd.DataFrame({7: [1], 3: [-2]})}, "-2 for consumer 3"),
+        ({"load_kw": 2e5}, "loads in kW"),
+        ({"load_share": 80}, "1 for the design load"),
+        ({"load_kw": 1, "load_share": 1}, "Keep one"),
+        ({"load_kw": pd.Series(dtype=float)}, "empty"),
+        ({"load_kw": pd.Series(["a"])}, "must be a number"),
+        ({"load_kw": pd.Series(9, times(3)[::-1])}, "out of order"),
+        ({"load_kw": pd.Series(9, [0, 60, 120])}, "operation.step_s"),
+        ({"load_kw": pd.Series(9, ["a", "b"])}, "no times"),
+        ({"supply_c": 353.15}, "kelvin"),
+        ({"load_kw": [9, 9], "supply_c": [80, 80, 80]}, "3 rows"),
+        ({"load_kw": pd.Series(9, times(5)), "supply_c": pd.Series(80, times(3))}, "cover the run"),
+        ({"load_kw": pd.Series(9, times(2)), "supply_c": pd.Series(80, times(3).tz_localize("UTC"))}, "time zone"),
+        ({"supply_c": HeatingCurve(5, {0: 80})}, "two or more"),
+        ({"outputs": ["pipes"]}, "no output"),
+    ],
+)  # fmt: skip
+def test_bad_input(net, given, words):
+    with pytest.raises(dhs.InputError, match=words):
+        dhs.simulate(net, **given)
+
+
+def test_what_is_doubtful_or_left_out_is_said(net):
+    assert dhs.simulate(net, load_kw=[0.5, 1]).findings.kind.tolist() == ["load_doubtful"]
+    result = dhs.simulate(net, load_kw={7: [50], 3: [10], 9: [5]}, outputs=[])
+    assert result.findings.kind.tolist() == ["load_not_used"]
+    with pytest.raises(dhs.InputError, match="was not kept"):
+        _ = result.consumer_supply_c
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "time,7\n2025-01-31 23:00,1.5\n2025-02-01T00:00:00,2.5\n2025-02-01 01:00,3.5",
+        "Lastgang\n\nDatum;Uhrzeit;7\n31.01.2025;23:00;1,5\n31.01.2025;24:00;2,5\n01.02.2025;01:00;3,5",
+        ",7\n1/31/25 11:00 PM,1.5\n2/1/25 12:00 AM,2.5\n2/1/25 1:00 AM,3.5",
+        "日時,7 [W]\n2025年1月31日 23:00,1500\n2025/2/1 0:00,2500\n2025/2/1 1:00,3500",
+        "time,7\n,MWh\n31 Jan 2025 23:00,0.0015\n1-Feb-25 00:00,0.0025\n01 February 2025 01:00,0.0035",
+        "time,7\n45688.958333,1.5\n45689,2.5\n45689.041667,3.5",
+        "2025-01-31 23:00,1.5\n2025-02-01 00:00,2.5\n2025-02-01 01:00,3.5",
+    ],
+)  # fmt: skip
+def test_files_as_people_save_them(tmp_path, text):
+    table, notes = read(tmp_path, text)
+    assert table.index.equals(pd.date_range("2025-01-31 23:00", periods=3, freq="h"))
+    assert table.squeeze().tolist() == pytest.approx([1.5, 2.5, 3.5])
+    assert set(notes) <= {"header_assumed"}
+
+
+@pytest.mark.parametrize(
+    ("stamps", "step", "notes"),
+    [
+        (["30.03.2025 01:00", "30.03.2025 03:00", "30.03.2025 04:00", "30.03.2025 05:00"], "1h", ["clock_change"]),
+        (["26.10.2025 01:00", "26.10.2025 02:00", "26.10.2025 02:00", "26.10.2025 03:00"], "1h", ["clock_change"]),
+        (["2025-03-30T01:00+01:00", "2025-03-30T03:00+02:00"], "1h", []),
+        (["01/02/2025", "01/03/2025", "01/04/2025"], "1D", ["date_order_assumed"]),
+        (["23:30", "23:45", "00:00"], "15min", []),
+    ],
+)  # fmt: skip
+def test_awkward_times(tmp_path, stamps, step, notes):
+    table, found = read(tmp_path, "time;load\n" + "\n".join(f"{each};5" for each in stamps))
+    assert (table.index.diff()[1:] == pd.Timedelta(step)).all()
+    assert found == notes
+
+
+def test_files_with_numbers_for_times_or_none(tmp_path):
+    table, _ = read(tmp_path, "time_min,heat (kWh)\n0,5\n15,7\n30,5")
+    assert table.heat.tolist() == [20, 28, 20]
+    table, notes = read(tmp_path, "12.5\n13\n11")
+    assert (table.squeeze().tolist(), notes) == (
+        [12.5, 13, 11],
+        ["header_assumed", "times_assumed"],
+    )
+    table, _ = read(tmp_path, "7,3\n1,2\n2,4\n3,5")
+    assert table.to_dict("list") == {"7": [1, 2, 3], "3": [2, 4, 5]}
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("time,7\n2025-01-01 00:00,1\n2025-01-01 01:00,k.A.", '"7" has no number in row 3'),
+        ("time,7\n2025-01-01 00:00,1\n2025-01-01 00:00,2", "row 3 has the time"),
+        ("time,7\n2025-01-01 00:00,1\n2025-02-30 00:00,2", "no calendar"),
+        ("time,7\n2025-01-01 00:00,1\n2025-01-01 01:00,1\nnoon,2", 'row 4 has "noon"'),
+        ("time,7\n0,1\n600,2\n1200,2", '"time_s"'),
+        ("time,7\n", "no rows"),
+    ],
+)
+def test_bad_files(tmp_path, text, words):
+    with pytest.raises(dhs.InputError, match=words):
+        read(tmp_path, text)
+
+
+def test_the_command(net, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    pp.to_json(net, "net.json")
+    pd.DataFrame({3: [10, 20, 0], 7: [30, 60, 0]}, times(3)).to_excel("loads.xlsx")
+    pd.Series([-10, 0, 15], times(3), name="air").to_csv("weather.csv")
+    (tmp_path / "ways.toml").write_text('[today]\n["=poor"]\nsubstation.model = "gamma"\n')
+    command = "simulate net.json --out out --load-kw loads.xlsx --scenarios ways.toml --output all"
+    curve = ["--outdoor-c", "weather.csv", "--heating-curve", "-10:90,15:70"]
+    done = CliRunner().invoke(app, [*command.split(), *curve])
+    assert done.exit_code == 0, done.output
+    assert json.loads((tmp_path / "out/operation.json").read_text())[
+        "delivered_mwh"
+    ] == pytest.approx(0.12)
+    assert pd.read_csv("out/totals.csv").supply_c.tolist() == [90, 82, 70]
+    assert pd.read_csv("out/scenarios.csv").scenario.tolist() == ["today", "'=poor"]
+    assert list(pd.read_csv("out/consumer_heat_kw.csv")) == ["time", "7", "3"]
+    assert (tmp_path / "out/operation.png").read_bytes().startswith(b"\x89PNG")
+
+    for flags in (curve[:2], [*curve[:3], "warm"], ["--load-kw", "absent.csv"]):
+        failed = CliRunner().invoke(app, ["simulate", "net.json", "--out", "none", *flags])
+        assert (failed.exit_code, "Error: " in failed.output) == (2, True)
+    assert not (tmp_path / "none").exists()
