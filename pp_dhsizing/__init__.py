@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from pp_dhsizing.output import export, write_results
     from pp_dhsizing.sizes import evaluate, set_sizes, size_network, size_options
     from pp_dhsizing.study import Study
+    from pp_dhsizing.sweeps import sweep
 
 __version__ = "0.1.0"
 __all__ = [
@@ -39,6 +40,7 @@ __all__ = [
     "simulate",
     "size_network",
     "size_options",
+    "sweep",
     "write_results",
 ]
 
@@ -57,6 +59,7 @@ _MODULES = {
     "simulate": "operation",
     "size_network": "sizes",
     "size_options": "sizes",
+    "sweep": "sweeps",
     "write_results": "output",
 }
 

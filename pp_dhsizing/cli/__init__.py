@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from pp_dhsizing import __version__
-from pp_dhsizing.cli import design, simulate, start
+from pp_dhsizing.cli import design, simulate, start, sweep
 
 app = typer.Typer(
     name="pp-dhsizing",
@@ -18,7 +18,14 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (design.design, design.size, simulate.simulate, start.example, start.init):
+for _command in (
+    design.design,
+    design.size,
+    sweep.sweep,
+    simulate.simulate,
+    start.example,
+    start.init,
+):
     app.command()(_command)
 
 

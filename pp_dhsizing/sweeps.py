@@ -1,0 +1,119 @@
+"""Sizing one net for every combination of some settings."""
+
+from collections.abc import Mapping
+from contextlib import closing, suppress
+from typing import Any
+
+import pandas as pd
+
+from pp_dhsizing import sweeps_dask, sweeps_executor, sweeps_grid, sweeps_hours, sweeps_local
+from pp_dhsizing.network import record
+from pp_dhsizing.network.diagnosis import check_net
+from pp_dhsizing.network.pipeflow import working_copy
+from pp_dhsizing.network.record import Net
+from pp_dhsizing.progress import logger
+from pp_dhsizing.sizes import prepare
+from pp_dhsizing.study import Study
+from pp_dhsizing.sweeps_case import Job, Result, read_files
+from pp_dhsizing.sweeps_table import Sweep
+
+
+def sweep(
+    net: Net,
+    study: Study | None = None,
+    grid: Mapping[str, Any] | None = None,
+    executor: Any = None,
+) -> pd.DataFrame:
+    """Size the net for every combination of the grid's values. The net is not changed.
+
+    Parameters
+    ----------
+    study
+        What all cases share. By default the one that the net was built or last sized with.
+    grid
+        The values of each study key, such as ``{"economics.subsidy": [0, 0.5]}``.
+    executor
+        Any `concurrent.futures.Executor`, or a Dask `Client`; it is left open. By default local
+        processes, where the sweep is long enough to repay their start.
+
+    Returns
+    -------
+    DataFrame
+        A row for each case, the last key varying fastest: a column for each key, `feasible`,
+        `error`, `status`, the figures of `Design.summary`, `stable_segments` (those that have the
+        same DN in every feasible case), and `sizes` and `std_types` (by segment). A case that
+        fails is a row with its reason in `error`.
+
+    Raises
+    ------
+    InputError
+        Before any work, for an empty grid, or a key that is unknown or cannot act on this net.
+    """
+    if grid is None and isinstance(study, Mapping):
+        study, grid = None, study
+    result = run_sweep(net, study, grid, executor=executor)
+    for key in result.keys_without_effect():
+        logger.warning("%s changed the cost of no case.", key)
+    return result.table()
+
+
+def run_sweep(
+    net: Net, study: Study | None, grid: Any, *, executor: Any = None, workers: int | None = None
+) -> Sweep:
+    """As `sweep`. `workers` is the most local processes, where there is no executor."""
+    check_net(net)
+    study = record.study_of(net, study)
+    sweeps_executor.check(executor)
+    axes = sweeps_grid.axes_of(grid)
+    varied = sweeps_grid.checked_keys(axes, study, built=record.is_built(net))
+    follows = None
+    if sweeps_hours.KEY in varied:
+        follows = sweeps_hours.what_follows(net, study, varied)
+    cases = sweeps_grid.cases_of(axes, study)
+
+    distinct = {case.identity: case.study for case in cases if case.study is not None}
+    identities, studies = list(distinct), list(distinct.values())
+    results: dict[str, Result] = {}
+    if studies:
+        job = Job(_shared_net(net, studies), read_files(studies), follows)
+        if executor is None:
+            finished = sweeps_local.run(job, studies, workers=workers)
+        elif sweeps_dask.is_dask(executor):
+            finished = sweeps_dask.run(job, studies, executor)
+        else:
+            finished = sweeps_executor.run(job, studies, executor)
+        _announce(0, len(studies), 0)
+        failed = 0
+        with closing(finished):
+            for position, result in finished:
+                results[identities[position]] = result
+                failed += result.error is not None
+                _announce(len(results), len(studies), failed)
+    return Sweep(
+        axes,
+        [case.values for case in cases],
+        [results.get(case.identity) or Result("invalid", case.error) for case in cases],
+    )
+
+
+def _shared_net(net: Net, studies: list[Study]) -> Net:
+    """A copy for all cases, with supply and return paired already."""
+    shared = working_copy(net)
+    if "controller" in shared:
+        # Sizing runs none, and their classes may be known to the user's script alone.
+        shared["controller"] = shared["controller"].iloc[:0]
+    if len(studies) > 1 and not (record.read(net) and "segment" in net.pipe):
+        # What is wrong with the first case is for its own row to say.
+        with suppress(Exception):
+            traced = prepare(net, studies[0]).net.pipe
+            for name in traced.columns.intersection(["segment", "segment_original"]):
+                shared.pipe[name] = traced[name]
+            record.write(shared)
+    return shared
+
+
+def _announce(done: int, total: int, failed: int) -> None:
+    failures = f", {failed:,} without a design" if failed else ""
+    logger.info(
+        "%s", f"Cases done: {done:,} of {total:,}{failures}", extra={"stage": "Sizing the cases"}
+    )

@@ -1,0 +1,164 @@
+"""One case of a sweep, as any worker runs it."""
+
+import logging
+import os
+import tempfile
+import threading
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal, TypeAlias
+
+import pandas as pd
+
+import pp_dhsizing
+from pp_dhsizing.errors import InfeasibleError, InputError
+from pp_dhsizing.files.paths import existing_file, split_layer
+from pp_dhsizing.files.text import MAX_TEXT_BYTES
+from pp_dhsizing.network.pipeflow import working_copy
+from pp_dhsizing.network.record import Net
+from pp_dhsizing.progress import logger
+from pp_dhsizing.sizes import size_network
+from pp_dhsizing.study import Study
+from pp_dhsizing.study.keys import is_table_file
+from pp_dhsizing.sweeps_grid import bears_on_sizing
+from pp_dhsizing.sweeps_hours import Follows, set_hours
+
+_SEGMENT_COLUMNS = ["kind", "road_class", "length_m", "dn", "std_type"]
+# A pipeflow changes the warning filters of the whole process, so threads take turns.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+@dataclass(frozen=True)
+class File:
+    name: str
+    sheet: str | None
+    content: bytes
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Job:
+    """What all cases share. `files` are by their paths as the studies give them."""
+
+    net: Net
+    files: dict[str, File]
+    follows_hours: Follows | None = None
+    version: str = pp_dhsizing.__version__
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """`segments` is indexed by segment, and None unless the case was sized."""
+
+    status: Literal["sized", "infeasible", "invalid", "failed"]
+    error: str | None = None
+    summary: dict[str, Any] = field(default_factory=dict)
+    segments: pd.DataFrame | None = None
+
+
+# Each study's position with its result, as they come in. Closing it stops the work.
+Finished: TypeAlias = Generator[tuple[int, Result], None, None]
+
+
+def failure(error: BaseException, what: str = "The case failed") -> Result:
+    return Result("failed", f"{what}: {type(error).__name__}: {error}".removesuffix(": "))
+
+
+def run_case(job: Job, study: Study) -> Result:
+    """Size a copy of the net. Whatever goes wrong is part of the result."""
+    if job.version != pp_dhsizing.__version__:
+        return Result(
+            "failed",
+            f"The worker has pp_dhsizing {pp_dhsizing.__version__}. Install {job.version} there.",
+        )
+    try:
+        with _ONE_AT_A_TIME, _no_stages(), _with_files(study, job.files) as local:
+            net = working_copy(job.net)
+            if job.follows_hours:
+                set_hours(net, job.follows_hours, study.demand.full_load_hours)
+            design = size_network(net, local)
+        segments = pd.DataFrame(design.segments).set_index("segment")
+        return Result("sized", None, design.summary, segments.filter(_SEGMENT_COLUMNS))
+    except InfeasibleError as error:
+        return Result("infeasible", str(error))
+    except InputError as error:
+        return Result("invalid", str(error))
+    except Exception as error:
+        logger.debug("A case of the sweep failed", exc_info=True)
+        return failure(error)
+
+
+def read_files(studies: Iterable[Study]) -> dict[str, File]:
+    """The catalogues and profiles that the studies name, for workers that lack them."""
+    files = {}
+    for path in {path for study in studies for path in _paths(_file_settings(study))}:
+        # A file that cannot be read is left for the cases that need it to report.
+        with suppress(InputError, OSError):
+            file, sheet = split_layer(path)
+            content = existing_file(file, max_bytes=MAX_TEXT_BYTES).read_bytes()
+            files[path] = File(file.name, sheet, content)
+    return files
+
+
+def _file_settings(study: Study) -> dict[str, str | tuple[str, ...]]:
+    return {
+        f"{name}.{key}": value
+        for name, section in study.model_dump(exclude_unset=True).items()
+        if isinstance(section, dict)
+        for key, value in section.items()
+        if value
+        and (key.endswith("_file") or (key == "catalogues" and any(map(is_table_file, value))))
+        and bears_on_sizing(f"{name}.{key}")
+    }
+
+
+def _paths(settings: dict[str, str | tuple[str, ...]]) -> Iterator[str]:
+    for value in settings.values():
+        yield from [value] if isinstance(value, str) else filter(is_table_file, value)
+
+
+@contextmanager
+def _with_files(study: Study, files: dict[str, File]) -> Iterator[Study]:
+    """The study with copies of its files. They keep their names, which products take on."""
+    settings = _file_settings(study)
+    paths = [path for path in dict.fromkeys(_paths(settings)) if path in files]
+    if not paths:
+        yield study
+        return
+    with tempfile.TemporaryDirectory(prefix="pp-dhsizing-") as scratch:
+        copies, folders = {}, {}
+        for number, path in enumerate(paths):
+            file, folder = files[path], Path(scratch).resolve() / str(number)
+            folder.mkdir()
+            (folder / file.name).write_bytes(file.content)
+            copies[path] = str(folder / file.name) + (f":{file.sheet}" if file.sheet else "")
+            folders[f"{folder}{os.sep}"] = path.rpartition(file.name)[0]
+        changes = {
+            key: copies.get(value, value)
+            if isinstance(value, str)
+            else [copies.get(each, each) for each in value]
+            for key, value in settings.items()
+        }
+        try:
+            yield study.updated(changes)
+        except InputError as error:
+            message = str(error)
+            for copy, original in folders.items():
+                message = message.replace(copy, original)
+            raise InputError(message) from error
+
+
+@contextmanager
+def _no_stages() -> Iterator[None]:
+    """The steps of each case would drown the progress of the sweep."""
+    thread = threading.get_ident()
+
+    def passes(record: logging.LogRecord) -> bool:
+        return record.thread != thread or not hasattr(record, "stage")
+
+    logger.addFilter(passes)
+    try:
+        yield
+    finally:
+        logger.removeFilter(passes)

@@ -1,0 +1,165 @@
+"""The results of a sweep as tables, and as files."""
+
+import json
+from dataclasses import dataclass
+from functools import cached_property
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_dhsizing.files.atomic import staged_folder
+from pp_dhsizing.network.record import study_text
+from pp_dhsizing.study import Study
+from pp_dhsizing.sweeps_case import Result
+from pp_dhsizing.sweeps_grid import Axes
+
+# These come first, and are there even if no case was sized.
+_FIGURES = [
+    "annual_cost",
+    "annual_capital_cost",
+    "annual_heat_loss_cost",
+    "annual_pumping_cost",
+    "investment",
+    "pump_lift_bar",
+    "optimality_gap",
+    "baseline_annual_cost",
+    "annual_saving",
+]
+_BY_SEGMENT = ["stable_segments", "sizes", "std_types"]
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """`values` and `results` are by case, in the order of the grid."""
+
+    axes: Axes
+    values: list[tuple[Any, ...]]
+    results: list[Result]
+
+    @cached_property
+    def _sized(self) -> dict[int, pd.DataFrame]:
+        return {
+            case: each.segments
+            for case, each in enumerate(self.results)
+            if each.segments is not None
+        }
+
+    @cached_property
+    def segments(self) -> pd.DataFrame:
+        """A row for each segment: whether it keeps its DN, and its size in each feasible case."""
+        if not self._sized:
+            empty = pd.DataFrame(columns=["length_m", "stable", "dn_min", "dn_max"])
+            return empty.astype({"stable": bool, "length_m": float}).rename_axis("segment")
+        dn, std_type = (
+            pd.DataFrame({f"{name}_{case}": each[name] for case, each in self._sized.items()})
+            for name in ("dn", "std_type")
+        )
+        least, most = dn.min(axis=1), dn.max(axis=1)
+        stable = (least == most) & dn.notna().all(axis=1)
+        first = next(iter(self._sized.values())).drop(columns=["dn", "std_type"])
+        spread = pd.DataFrame({"stable": stable, "dn_min": least, "dn_max": most})
+        return pd.concat([first, spread, dn, std_type], axis=1)
+
+    def table(self) -> pd.DataFrame:
+        """A row for each case."""
+        index = pd.RangeIndex(len(self.results), name="case")
+        head = pd.DataFrame(
+            {
+                key: _column([values[position] for values in self.values])
+                for position, key in enumerate(self.axes)
+            }
+        ).assign(
+            feasible=[each.status == "sized" for each in self.results],
+            error=pd.Series([each.error for each in self.results], dtype=object),
+            status=[each.status for each in self.results],
+        )
+        figures = pd.DataFrame([_figures(each.summary) for each in self.results], index)
+        rest = figures.columns.difference([*_FIGURES, *head.columns], sort=False)
+        figures = figures.reindex(columns=[*_FIGURES, *rest]).astype(dict.fromkeys(_FIGURES, float))
+        if "baseline_feasible" in figures:
+            figures["baseline_feasible"] = figures.baseline_feasible.astype("boolean")
+
+        segments = self.segments
+        stable = segments.index[segments.stable].tolist()
+        length_m = segments.length_m.sum()
+        share = segments.length_m[segments.stable].sum() / length_m if length_m else np.nan
+        sizes = pd.DataFrame(
+            {
+                "stable_length_share": share,
+                "stable_segments": [list(stable) for _ in index],
+                "sizes": [self._by_segment(case, "dn") for case in index],
+                "std_types": [self._by_segment(case, "std_type") for case in index],
+            }
+        )
+        return pd.concat([head, figures, sizes], axis=1).set_axis(index)
+
+    def keys_without_effect(self) -> list[str]:
+        """The keys whose values all give the same cost and investment, whatever the others are."""
+        shape = [len(values) for values in self.axes.values()]
+        costs = np.array(
+            [
+                [each.summary.get(name, -1.0) for name in ("annual_cost", "investment")]
+                for each in self.results
+            ]
+        ).reshape(*shape, 2)
+        return [
+            key
+            for axis, key in enumerate(self.axes)
+            if self._sized and shape[axis] > 1 and not np.ptp(costs, axis=axis).any()
+        ]
+
+    def write(self, folder: str | PathLike[str], study: Study) -> None:
+        """Write all files or none. Their names are none of a run's, whose folder they can share."""
+        # On a large net, the columns by segment would overflow a spreadsheet's cell.
+        tables = {"sweep": self.table().drop(columns=_BY_SEGMENT), "sweep_segments": self.segments}
+        with staged_folder(folder) as staged:
+            for name, table in tables.items():
+                _for_spreadsheets(table).to_csv(staged / f"{name}.csv", encoding="utf-8-sig")
+            (staged / "sweep_study.toml").write_text(study_text(study), encoding="utf-8")
+
+    def _by_segment(self, case: int, name: str) -> dict[int, Any]:
+        return self._sized[case][name].to_dict() if case in self._sized else {}
+
+
+def as_text(value: Any) -> str:
+    """A swept value as the command line takes it."""
+    if isinstance(value, str | PathLike):
+        return str(value)
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(as_text, value))}]"
+    return json.dumps(value, ensure_ascii=False, default=str)
+
+
+def _column(values: list[Any]) -> pd.Series:
+    """Lists become tuples, so that the table can be grouped by them."""
+    hashable = [tuple(each) if isinstance(each, list | np.ndarray) else each for each in values]
+    return pd.Series(hashable)
+
+
+def _figures(summary: dict[str, Any]) -> dict[str, Any]:
+    """Every single figure of a summary, whichever kind of net it describes."""
+    figures = {
+        name: value
+        for name, value in summary.items()
+        if name != "format_version" and not isinstance(value, dict | list | tuple)
+    }
+    baseline = summary.get("baseline") or {}
+    figures |= {f"baseline_{name}": value for name, value in baseline.items()}
+    if baseline.get("feasible"):
+        figures["annual_saving"] = baseline["annual_cost"] - summary["annual_cost"]
+    return figures
+
+
+def _for_spreadsheets(table: pd.DataFrame) -> pd.DataFrame:
+    """With no text that would be taken for a formula."""
+
+    def cell(value: Any) -> Any:
+        value = as_text(value) if isinstance(value, tuple | dict) else value
+        is_formula = isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS)
+        return f"'{value}" if is_formula else value
+
+    texts = table.select_dtypes(exclude=["number", "bool", "boolean"])
+    return table.assign(**{name: texts[name].map(cell) for name in texts})

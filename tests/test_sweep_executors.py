@@ -1,0 +1,197 @@
+import os
+import pickle
+import signal
+import socket
+import subprocess
+import sys
+from collections import deque
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from importlib import resources
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import pp_dhsizing as dhs
+from pp_dhsizing import sweeps_dask, sweeps_executor, sweeps_local
+from pp_dhsizing.sweeps_case import Job, Result
+from tests.nets import heat_net
+
+GRID = {"economics.subsidy": [0, 0.9]}
+CATALOGUE = resources.files("pp_dhsizing.catalogue") / "data" / "en253-series-1.csv"
+
+
+@pytest.fixture(scope="module")
+def serial():
+    return dhs.sweep(heat_net(), None, GRID)
+
+
+class Remote(Executor):
+    """Runs each call at once on a copy of its arguments, after `before`."""
+
+    _max_workers = 1
+
+    def __init__(self, before=lambda count: None):
+        self.before, self.bytes = before, []
+
+    def submit(self, function, *arguments):
+        message = pickle.dumps((function, arguments))
+        self.bytes.append(len(message))
+        self.before(len(self.bytes))
+        function, arguments = pickle.loads(message)
+        future = Future()
+        future.set_result(function(*arguments))
+        return future
+
+
+class Fatal:
+    """Ends the process that unpickles it."""
+
+    def __reduce__(self):
+        return os._exit, (9,)
+
+
+def test_threads_give_the_same_table_and_stay_open(serial):
+    with ThreadPoolExecutor(2) as threads:
+        pd.testing.assert_frame_equal(dhs.sweep(heat_net(), None, GRID, threads), serial)
+        assert threads.submit(int).result() == 0
+    assert not sweeps_executor._kept
+
+
+def test_the_net_is_sent_only_to_a_worker_that_lacks_it(monkeypatch):
+    monkeypatch.setattr(sweeps_executor, "run_case", lambda job, study: Result("infeasible", "-"))
+    remote = Remote(lambda count: count == 3 and sweeps_executor._kept.clear())
+    table = dhs.sweep(heat_net(), None, {"economics.subsidy": [0, 0.1, 0.2, 0.3]}, remote)
+    assert [size > remote.bytes[0] / 2 for size in remote.bytes] == [1, 0, 0, 1, 0]
+    assert table.status.tolist() == ["infeasible"] * 4
+
+
+def test_files_travel_with_the_net(tmp_path):
+    mine, curve = tmp_path / "mine.csv", tmp_path / "curve.csv"
+    mine.write_bytes(CATALOGUE.read_bytes())
+    curve.write_text("kw\n" + "100\n20\n" * 4380)
+    study = dhs.Study().updated({"load.curve_file": curve})
+    design = dhs.size_network(heat_net(), study.updated({"pipes.catalogues": [mine]}))
+    remote = Remote(lambda count: [file.unlink() for file in tmp_path.iterdir()])
+    table = dhs.sweep(heat_net(), study, {"pipes.catalogues": [mine, tmp_path / "no.csv"]}, remote)
+    assert table.annual_cost[0] == pytest.approx(design.summary["annual_cost"], rel=1e-12)
+    assert "no.csv: there is no such file" in table.error[1]
+
+
+def test_an_executor_that_fails_makes_rows():
+    closed = ThreadPoolExecutor(1)
+    closed.shutdown()
+    table = dhs.sweep(heat_net(), None, GRID, closed)
+    assert table.error.str.contains("after shutdown").all()
+    with pytest.raises(dhs.InputError, match="The executor is 4"):
+        dhs.sweep(heat_net(), None, GRID, 4)
+
+
+def test_a_broken_pool_loses_only_the_case_that_kills_its_worker(serial):
+    def broken(count):
+        raise BrokenProcessPool
+
+    studies = [dhs.Study(), Fatal()]
+    results = dict(sweeps_executor.run(Job(heat_net(), {}), studies, Remote(broken)))
+    assert results[1].status == "failed"
+    assert "exit code 9" in results[1].error
+    assert results[0].summary["annual_cost"] == pytest.approx(serial.annual_cost[0], rel=1e-12)
+
+
+ECHO = """
+import pickle, sys
+while True:
+    pickle.dump(pickle.loads(pickle.load(sys.stdin.buffer)), sys.stdout.buffer)
+    sys.stdout.flush()
+"""
+
+
+def test_a_dead_worker_is_replaced(monkeypatch):
+    monkeypatch.setattr(sweeps_local, "_PROGRAM", ECHO)
+    cases = deque(enumerate([Fatal(), "one", Fatal(), Fatal(), "four"]))
+    results = dict(sweeps_local.in_processes("job", cases, 2))
+    assert [results[case] for case in (1, 4)] == ["one", "four"]
+    assert [results[case].status for case in (0, 2, 3)] == ["failed"] * 3
+
+
+def test_cases_are_kept_where_no_worker_starts(monkeypatch):
+    monkeypatch.setattr(sweeps_local, "_PROGRAM", "raise SystemExit(1)")
+    waiting = deque([(0, dhs.Study())])
+    assert not list(sweeps_local.in_processes(Job(heat_net(), {}), waiting, 2))
+    assert len(waiting) == 1
+
+
+UNGUARDED = """
+import logging, sys
+import pp_dhsizing as dhs
+from pp_dhsizing import sweeps_local
+from tests.nets import heat_net
+
+sweeps_local.START_SECONDS = -1
+sweeps_local.default_workers = lambda pipes: 1
+logging.basicConfig(level=logging.INFO, stream=sys.stdout, force=True)
+dhs.sweep(heat_net(), None, {"economics.subsidy": [share / 500 for share in range(500)]})
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+def test_a_script_needs_no_guard_and_ctrl_c_leaves_no_worker(tmp_path):
+    psutil = pytest.importorskip("psutil")
+    (tmp_path / "script.py").write_text(UNGUARDED)
+    with subprocess.Popen(
+        [sys.executable, "-u", tmp_path / "script.py"],
+        env=os.environ | {"PYTHONPATH": str(Path(__file__).parents[1])},
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        # A test run in the background inherits an ignored SIGINT.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as script:
+        try:
+            assert any(line.endswith("Cases done: 1 of 500\n") for line in script.stdout)
+            workers = psutil.Process(script.pid).children()
+            script.send_signal(signal.SIGINT)
+            assert "KeyboardInterrupt" in script.communicate(timeout=60)[0]
+        finally:
+            script.kill()
+    assert len(workers) == 1
+    assert not workers[0].is_running()
+
+
+def test_a_dask_cluster_gives_the_same_table(serial, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    with distributed.LocalCluster(
+        n_workers=1,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+    ) as cluster:
+        with sweeps_dask.connected(cluster.scheduler_address) as client:
+            pd.testing.assert_frame_equal(dhs.sweep(heat_net(), None, GRID, client), serial)
+            table = dhs.sweep(heat_net(), None, {"pipes.catalogues": "?"}, client.get_executor())
+            assert "no catalogue" in table.error[0]
+            assert client.submit(int).result() == 0
+        with pytest.raises(dhs.InputError, match="not connected"):
+            dhs.sweep(heat_net(), None, GRID, client)
+
+        cluster.sync(cluster.workers[0].close)
+        monkeypatch.setattr(sweeps_dask, "FIRST_WORKER_SECONDS", 0.2)
+        with pytest.raises(dhs.InputError, match="has no workers"):
+            sweeps_dask.connected(cluster.scheduler_address).__enter__()
+
+
+def test_a_scheduler_that_does_not_answer(monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(sweeps_dask, "CONNECT_SECONDS", 0.2)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        with pytest.raises(dhs.InputError, match="No Dask scheduler answers"):
+            sweeps_dask.connected(f"tcp://127.0.0.1:{deaf.getsockname()[1]}").__enter__()
+
+
+def test_dask_is_not_installed(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(dhs.InputError, match=r"pp_dhsizing\[dask\]"):
+        sweeps_dask.connected("unused").__enter__()
