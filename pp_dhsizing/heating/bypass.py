@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from pp_dhsizing.arrays import Floats
+from pp_dhsizing.arrays import Floats, Ints
+from pp_dhsizing.forest import Forest
 from pp_dhsizing.heating.conditions import Conditions
 from pp_dhsizing.network.graph import Graph
 
@@ -33,18 +34,27 @@ def with_bypass(
     most_k = allowed_drop_k(conditions) * _SPARE
     span_k = max(pull_k[(link >= 0) & (graph.side > 0)].max(initial=0.0), 1.01 * most_k)
 
-    mdot = design.copy()
-    for done in range(_MOST_ROUNDS):
-        through = carried + forest.subtree_sum(graph.at_nodes(high, mdot - design))
-        kept = np.exp(-cooling / np.maximum(through, 1e-9))
-        drop_k = forest.passed_down(0.0, kept, (1 - kept) * pull_k)[high]
-        # Along one pipe, this ratio is that of the flow needed to the flow there is.
-        ratio = np.log1p(-np.clip(drop_k / span_k, 0, 1 - 1e-9)) / np.log1p(-most_k / span_k)
-        ratio[~conditions.adjustable] = 1
-        too_much = (ratio < 0.99) & (mdot > design) & (done < _MOST_ROUNDS // 2)
-        if ratio.max() < 1.002 and not too_much.any():
-            break
-        mdot = np.maximum(
-            design, mdot * (ratio if done < _MOST_ROUNDS // 2 else np.maximum(ratio, 1) ** 2)
+    def ratios(tree: Forest, nodes: Ints, at: Ints, extra: Floats) -> Floats:
+        """Along one pipe, this is the flow needed over the flow there is."""
+        through = carried[nodes] + tree.subtree_sum(np.bincount(at, extra, len(nodes)))
+        kept = np.exp(-cooling[nodes] / np.maximum(through, 1e-9))
+        drop_k = tree.passed_down(0.0, kept, (1 - kept) * pull_k[nodes])[at]
+        return np.asarray(
+            np.log1p(-np.clip(drop_k / span_k, 0, 1 - 1e-9)) / np.log1p(-most_k / span_k)
         )
+
+    # A bypass only warms the others, so all that matters is the way to those that are cold now.
+    mdot = design.copy()
+    cold = conditions.adjustable & (ratios(forest, np.arange(len(link)), high, 0 * mdot) > 1)
+    nodes = np.flatnonzero(forest.subtree_max(graph.at_nodes(high, cold.astype(float))) > 0)
+    place = np.full(len(link) + 1, -1)
+    place[nodes] = np.arange(len(nodes))
+    tree, least, raised = Forest(place[forest.parent[nodes]]), design[cold], design[cold]
+    for done in range(_MOST_ROUNDS * bool(cold.any())):
+        ratio = ratios(tree, nodes, place[high[cold]], raised - least)
+        may_fall = done < _MOST_ROUNDS // 2
+        if ratio.max() < 1.002 and not (may_fall and ((ratio < 0.99) & (raised > least)).any()):
+            break
+        raised = np.maximum(least, raised * (ratio if may_fall else np.maximum(ratio, 1) ** 2))
+    mdot[cold] = raised
     return mdot

@@ -11,7 +11,7 @@ from pp_dhsizing.heating import checks, plants, results, simultaneity
 from pp_dhsizing.heating.bypass import with_bypass
 from pp_dhsizing.heating.case import LIFT_MARGIN_BAR, HeatCase, Setting
 from pp_dhsizing.heating.conditions import read_conditions
-from pp_dhsizing.heating.insulation import insulation_of, with_heat_loss
+from pp_dhsizing.heating.insulation import insulation_of, too_hot, with_heat_loss
 from pp_dhsizing.heating.outcome import Outcome, confirm
 from pp_dhsizing.network import pipeflow, record, resize
 from pp_dhsizing.network.branching import branching
@@ -21,6 +21,7 @@ from pp_dhsizing.network.geometry import drawing
 from pp_dhsizing.network.record import Net
 from pp_dhsizing.network.trace import trace
 from pp_dhsizing.physics.water import ZERO_C_IN_K
+from pp_dhsizing.sizing import limits
 from pp_dhsizing.sizing.fittings import find_fittings
 from pp_dhsizing.sizing.hydraulics import Hydraulics
 from pp_dhsizing.sizing.medium import Description, Medium, Trial
@@ -146,6 +147,8 @@ class HeatNetwork(Medium):
         return net, setting
 
     def simulate(self, choice: Ints, *, rough: bool = False) -> Trial:
+        if rough and self._is_foreseeable():
+            return self._foreseen(choice)
         nets, outcomes, broken, as_predicted = [], [], list(self._unsupplied), True
         for case in self.cases:
             if case.name:
@@ -196,6 +199,31 @@ class HeatNetwork(Medium):
             as_predicted,
             outcomes,
         )
+
+    def _is_foreseeable(self) -> bool:
+        """In a plain net of our own, pandapipes would only repeat our model's figures."""
+        graph, case = self.graph, self.cases[0]
+        plain = (graph.pipe >= 0).all() and (graph.plants.table == "circ_pump_pressure").all()
+        simple = not self.study.cases and self.branching.is_tree.all() and self.mode == "sequential"
+        return bool(
+            plain
+            and simple
+            and self.conditions.adjustable.all()
+            and np.isinf(case.capacity_w).all()
+        )
+
+    def _foreseen(self, choice: Ints) -> Trial:
+        setting = self.cases[0].predict(choice, self._consumer_mdot(choice))
+        case = setting.hydraulics
+        holds = (
+            (case.lifts(choice) <= case.highest_lifts(choice) + checks.TOLERANCE_BAR).all()
+            and (limits.chosen_overload(self, case, choice) <= 1).all()
+            and not chosen(too_hot(self.options, self.segments, self.conditions), choice).any()
+        )
+        pumping = float(case.drive.price @ setting.lift_bar)
+        cost = float(chosen(self.options.cost, choice).sum()) + pumping
+        broken = [] if holds else [Finding("limit", "These sizes break a limit.")]
+        return Trial(choice, None, [case], pumping, cost, broken, as_predicted=True)
 
     def _confirm(self, case: HeatCase, choice: Ints) -> tuple[Net, Outcome]:
         net, setting = self._set(case, choice)

@@ -1,6 +1,7 @@
 """How the segments of one load case hang together."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -49,17 +50,29 @@ class Branching:
         """The segment of `tree` at whose end water passes from node `high` to node `low`."""
         return _deeper(self.tree, self.above[high], np.r_[self.above, -1][low])
 
+    @cached_property
+    def _by_place(self) -> list[tuple[Ints, Ints]]:
+        """The first link of every segment, then every second one and so on, with their segments."""
+        links = np.flatnonzero(self.of_link >= 0)
+        place = pd.Series(self.of_link[links]).groupby(self.of_link[links]).cumcount()
+        return [
+            (links[each], self.of_link[links[each]])
+            for each in place.groupby(place).indices.values()
+        ]
+
+    def _combined(self, combine: np.ufunc, link_values: Floats) -> Floats:
+        result = np.zeros((len(self.feeder), *link_values.shape[1:]))
+        for links, segments in self._by_place:
+            result[segments] = combine(result[segments], link_values[links])
+        return result
+
     def summed(self, link_values: Floats) -> Floats:
         """Values by link, or by link and product, added up by segment."""
-        total = np.zeros((len(self.feeder) + 1, *link_values.shape[1:]))
-        np.add.at(total, self.of_link, link_values)
-        return total[:-1]
+        return self._combined(np.add, link_values)
 
     def largest(self, link_values: Floats) -> Floats:
         """The largest of each segment's values, which are zero or more."""
-        top = np.zeros((len(self.feeder) + 1, *link_values.shape[1:]))
-        np.maximum.at(top, self.of_link, link_values)
-        return top[:-1]
+        return self._combined(np.maximum, link_values)
 
 
 def branching(graph: Graph, segments: Segments) -> Branching:

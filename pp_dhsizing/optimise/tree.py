@@ -56,6 +56,13 @@ def solve_tree(problem: TreeProblem, *, gap: float = 1e-4, start: Ints | None = 
     return replace(best, choice=table.to_problem(best.choice), lower_bound=bound)
 
 
+def relaxed_choice(problem: TreeProblem) -> Ints | None:
+    """A quick choice near the optimum, which may miss the limits on the lift a little."""
+    table = tabulate(problem)
+    part = usable(replace(table, lift_cap=None))
+    return None if part is None else table.to_problem(relax(part).choice)
+
+
 def _check(problem: TreeProblem, gap: float, start: Ints | None) -> None:
     """Refuse what would make the bound wrong without any other sign."""
     n, products = problem.cost.shape

@@ -31,7 +31,8 @@ def search(
         best = _cheaper(best, polish(table, guess) if guess.feasible and len(sides) > 1 else guess)
     prices = max(sides, key=lambda side: side.bound)
     bound = prices.bound
-    effort, margin = _first_effort(table, prices, gap)
+    # Coarser sweeps than those for the default gap go astray, and then take longer.
+    effort, margin = _first_effort(table, prices, min(gap, 1e-4))
     for _ in range(_ROUNDS):
         if bound >= min(cutoff, enough(best.cost, gap)):
             return best, bound

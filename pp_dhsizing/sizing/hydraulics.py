@@ -12,6 +12,8 @@ from pp_dhsizing.network.graph import Graph
 from pp_dhsizing.physics import friction
 from pp_dhsizing.sizing.options import Options
 
+_LINKS_AT_ONCE = 500
+
 
 class Needs(NamedTuple):
     """Requirements: potential[high] - potential[low] + lift >= need. Node -1 has potential 0."""
@@ -129,7 +131,14 @@ class Hydraulics:
 
     @cached_property
     def _link_gradients(self) -> Floats:
-        return self.friction_pa_per_m(*self.every_option)
+        link, product, flow = self.every_option
+        # In pieces that stay in the processor's cache, which takes half the time.
+        pieces = (
+            slice(start, start + _LINKS_AT_ONCE) for start in range(0, len(link), _LINKS_AT_ONCE)
+        )
+        return np.concatenate(
+            [self.friction_pa_per_m(link[each], product, flow[each]) for each in pieces]
+        )
 
     @cached_property
     def path_drops(self) -> Floats:

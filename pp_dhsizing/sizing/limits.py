@@ -30,6 +30,14 @@ def overload(medium: Medium, cases: Sequence[Hydraulics], pa_per_m: float | None
     )
 
 
+def chosen_overload(medium: Medium, case: Hydraulics, choice: Ints) -> Floats:
+    """(segments,) the same for the chosen sizes alone."""
+    limits, sized = medium.study.limits, case.as_chosen(choice)
+    load = case.branching.largest(case.speed_m_per_s(*sized)) / limits.max_velocity_m_per_s
+    gradient = case.branching.largest(case.friction_pa_per_m(*sized))
+    return np.maximum(load, np.sqrt(gradient / gradient_limits(medium, limits.max_pa_per_m)))
+
+
 def allowed(medium: Medium, load: Floats) -> Bools:
     """The options within the limits; where there is none, the one that comes closest.
 

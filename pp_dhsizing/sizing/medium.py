@@ -90,7 +90,7 @@ class Medium(ABC):
 
     @abstractmethod
     def simulate(self, choice: Ints, *, rough: bool = False) -> Trial:
-        """Confirm the sizes. In a `rough` trial, the net's pumps may be set a little off."""
+        """Confirm the sizes. Of a `rough` trial, only the costs, cases and feasibility count."""
 
     @abstractmethod
     def describe(self, trial: Trial) -> Description:

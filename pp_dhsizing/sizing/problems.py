@@ -15,7 +15,7 @@ from pp_dhsizing.sizing.medium import Medium
 _MOST_CAPS, _CAP_STEP = 40, 0.1
 
 
-def _positions(chosen: Ints, count: int) -> Ints:
+def positions(chosen: Ints, count: int) -> Ints:
     """Each item's position among the chosen; -1 for the others, and for item -1."""
     position = np.full(count + 1, -1)
     position[chosen] = np.arange(len(chosen))
@@ -23,12 +23,9 @@ def _positions(chosen: Ints, count: int) -> Ints:
 
 
 def tree_problem(
-    medium: Medium, case: Hydraulics, zone: int, allowed: Bools, *, reserve: float = 0.0
+    medium: Medium, case: Hydraulics, zone: int, allowed: Bools
 ) -> tuple[TreeProblem, Ints]:
-    """The problem of a zone that is a tree, and its segments in the problem's order.
-
-    `reserve` is added to every need.
-    """
+    """The problem of a zone that is a tree, and its segments in the problem's order."""
     graph, branching, drive = case.graph, case.branching, case.drive
     rows = np.flatnonzero(case.segment_zone == zone)
     rows = rows[np.argsort(branching.tree.depth()[rows], kind="stable")]
@@ -41,9 +38,7 @@ def tree_problem(
     )
     high, low, need = (part[graph.zone[case.needs.high] == zone] for part in case.needs)
     worst = np.full(len(parent) + 1, -np.inf)
-    np.maximum.at(
-        worst, branching.last_segment(high, low), need + reserve - potential[high] + potential[low]
-    )
+    np.maximum.at(worst, branching.last_segment(high, low), need - potential[high] + potential[low])
 
     cost = medium.options.cost
     if drive.potential_price.any():
@@ -53,14 +48,14 @@ def tree_problem(
         np.where(allowed, cost, np.inf)[rows], drive.lift_cap[rows], drive.max_lift[zone]
     )
     problem = TreeProblem(
-        parent=_positions(rows, len(parent))[parent[rows]],
+        parent=positions(rows, len(parent))[parent[rows]],
         cost=cost,
         drop=case.drops[rows],
         need=worst[rows],
         rank=medium.options.rank,
         tapered=((limits.taper_parent(medium) == parent) & (parent >= 0))[rows],
         price=float(drive.price[zone]),
-        min_lift=float(max(drive.min_lift[zone], worst[-1] - reserve)),
+        min_lift=float(max(drive.min_lift[zone], worst[-1])),
         max_lift=highest,
         lift_cap=cap,
     )
@@ -91,7 +86,7 @@ def flow_case(
 ) -> tuple[FlowCase, Ints]:
     """The part of a load case on `nodes`, whose segments are among `rows`; and its links."""
     graph, drive = case.graph, case.drive
-    node = _positions(nodes, len(graph.side))
+    node = positions(nodes, len(graph.side))
     links = np.flatnonzero(node[graph.a] >= 0)
     roots = graph.roots[node[graph.roots] >= 0]
     high, low, need = (part[node[case.needs.high] >= 0] for part in case.needs)
@@ -101,7 +96,7 @@ def flow_case(
     problem = FlowCase(
         edge_from=node[graph.a[links]],
         edge_to=node[graph.b[links]],
-        edge_segment=_positions(rows, len(case.branching.feeder))[case.branching.of_link[links]],
+        edge_segment=positions(rows, len(case.branching.feeder))[case.branching.of_link[links]],
         law=lambda edge, product, flow: case.law(links[edge], product, flow),
         max_flow=np.full(shape, np.inf) if max_flow is None else max_flow[links],
         demand=case.demand[nodes],
@@ -158,7 +153,7 @@ def mesh_problem(
     problem = MeshProblem(
         cost=cost,
         rank=medium.options.rank,
-        taper_parent=_positions(rows, len(medium.segments))[limits.taper_parent(medium)[rows]],
+        taper_parent=positions(rows, len(medium.segments))[limits.taper_parent(medium)[rows]],
         cases=[replace(part, max_lift=min(part.max_lift, highest)) for part in parts],
         lift_cap=cap,
     )
