@@ -65,7 +65,7 @@ def _bounds(network: Floats, others: Floats) -> Floats:
     low, high = network.min(axis=0), network.max(axis=0)
     reach = (high - low).max()
     shown = np.r_[network, others[((others > low - reach) & (others < high + reach)).all(axis=1)]]
-    return np.r_[shown.min(axis=0), shown.max(axis=0)]
+    return np.asarray(np.r_[shown.min(axis=0), shown.max(axis=0)])
 
 
 def _theme(segments: pd.DataFrame, name: str) -> dict[str, Any]:
@@ -161,8 +161,8 @@ def _numbers(values: Any, decimals: int) -> dict[str, Any]:
 
 
 def _texts(values: pd.Series) -> dict[str, Any]:
-    index, texts = pd.factorize(values.astype(str).where(values.notna()))
-    return {"texts": list(texts), "values": index.tolist()}
+    index, texts = pd.factorize(values.to_numpy(dtype=object))
+    return {"texts": list(map(str, texts)), "values": index.tolist()}
 
 
 def _points(xy: Floats, step: float) -> dict[str, Any]:

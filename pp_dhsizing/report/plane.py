@@ -57,12 +57,13 @@ def plane_of(design: "Design") -> Plane:
     except InputError:  # The coordinates do not fit the CRS, but still show the shape.
         frame = MetricFrame()
     factor = 1.0 if frame.crs is not None else _metres_per_unit(layers[0], length_m)
-    segments, consumers, plants, findings = (
-        shapely.transform(frame.to_metres(shapely.force_2d(each)), lambda xy: xy * (factor or 1))
-        for each in layers
-    )
+
+    def in_metres(xy: Floats) -> Floats:
+        return np.column_stack(frame.xy_to_metres(*xy.T)) * (factor or 1)
+
+    segments, consumers, plants, findings = (shapely.transform(each, in_metres) for each in layers)
     notes = [] if factor else ["Not to scale: the coordinates do not match the pipes' lengths."]
-    if missing := int(shapely.is_missing(segments).sum()):
+    if missing := int((~(shapely.length(segments) > 0) & (length_m > 0.01)).sum()):
         notes.append(f"Not drawn, for lack of coordinates: {missing:,} of the segments.")
     on_earth = None if frame.is_local else frame
     return Plane(

@@ -72,16 +72,13 @@ def profile_of(design: "Design") -> Profile | None:
 
 
 def _runs(design: "Design") -> list[tuple[float, float, int]]:
-    path = design.pressures
-    steps = pd.DataFrame(
-        {
-            "start": path.distance_m.shift(fill_value=0.0),
-            "end": path.distance_m,
-            "dn": path.segment.map(design.segments.set_index("segment").dn),
-        }
-    ).dropna()
-    runs = steps.groupby((steps.dn != steps.dn.shift()).cumsum())
-    return list(zip(runs.start.min(), runs.end.max(), runs.dn.first().astype(int), strict=True))
+    path, table = design.pressures, design.segments
+    row = pd.Index(table.segment).get_indexer(path.segment.fillna(-1).astype(int))
+    end = path.distance_m.to_numpy(dtype=float)
+    start, piped = np.r_[0.0, end[:-1]], row >= 0
+    start, end, dn = start[piped], end[piped], table.dn.to_numpy()[row[piped]]
+    first, last = np.diff(dn, prepend=-1) != 0, np.diff(dn, append=-1) != 0
+    return list(zip(start[first].tolist(), end[last].tolist(), dn[first].tolist(), strict=True))
 
 
 def ground_range(height_m: Floats) -> tuple[float, float]:

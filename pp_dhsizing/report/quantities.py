@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pp_dhsizing.arrays import Floats, Ints
+from pp_dhsizing.arrays import Floats
 from pp_dhsizing.catalogue import buried
 from pp_dhsizing.costs import trench
 
@@ -114,43 +114,39 @@ def _pipes(design: "Design", table: pd.DataFrame, straight: pd.Series) -> pd.Dat
 def _fittings(table: pd.DataFrame) -> pd.DataFrame:
     """A place in a pair takes two pieces. A joint counts if either side of it is built."""
     feeder = pd.Index(table.segment).get_indexer(table.upstream.fillna(-1).astype(int))
-    fed, dn = feeder >= 0, table.dn.to_numpy()
-    main, name = table["product"].to_numpy()[feeder], table["product"].to_numpy()
-    built = (table.work != KEPT).to_numpy()
-    parts = [pd.DataFrame(columns=["item", "dn", "product", "to_dn", "to", "places", "pieces"])]
-
-    def add(item: str, places: Ints, *, joins: bool) -> None:
-        rows = (places > 0) & (built | (built[feeder] & joins))
-        columns = {
-            "dn": dn[feeder] if joins else dn,
-            "product": main if joins else name,
-            "to_dn": dn * joins,
-            "to": name if joins else "",
-            "places": places,
-            "pieces": places * table.casings,
+    dn, name = table.dn.to_numpy(), table["product"].to_numpy(dtype=object)
+    built, casings = table.work.to_numpy() != KEPT, table.casings.to_numpy()
+    tees, bends = table.reindex(columns=["tees", "bends"]).fillna(0).to_numpy(dtype=int).T
+    joint = (feeder >= 0) & (built | built[feeder])
+    places = np.array([tees * joint, joint & (tees == 0) & (name[feeder] != name), bends * built])
+    item, row = np.nonzero(places)
+    joins = item < 2
+    main = np.where(joins, feeder[row], row)
+    found = pd.DataFrame(
+        {
+            "item": item,
+            "dn": dn[main],
+            "product": name[main],
+            "to_dn": dn[row] * joins,
+            "to": np.where(joins, name[row], ""),
+            "places": places[item, row],
+            "pieces": places[item, row] * casings[row],
         }
-        found = pd.DataFrame(columns)[rows].groupby(list(columns)[:4], as_index=False).sum()
-        parts.append(found.assign(item=item))
-
-    if "tees" in table:
-        tees = table.tees.fillna(0).to_numpy(dtype=int)
-        add("Tee", tees * fed, joins=True)
-        add("Reducer or adapter", (fed & (tees == 0) & (main != name)).astype(int), joins=True)
-    if "bends" in table:
-        add("Bend", table.bends.fillna(0).to_numpy(dtype=int), joins=False)
-    filled = [part for part in parts if len(part)]
-    return pd.concat(filled, ignore_index=True)[parts[0].columns] if filled else parts[0]
+    )
+    found = found.groupby(["item", "dn", "product", "to_dn", "to"], as_index=False).sum()
+    return found.assign(item=np.array(["Tee", "Reducer or adapter", "Bend"])[found["item"]])
 
 
 def _trench(design: "Design", built: pd.DataFrame) -> pd.DataFrame:
     study, products = design.study, design._medium.options.products
     items = []
-    for name, of_class in built.groupby("road_class"):
+    for name, of_class in built.groupby("road_class") if study.trench.included else ():
         road, totals = study.road_classes[name], dict.fromkeys(_TRENCH_ITEMS, 0.0)
         for paired, rows in of_class.groupby("paired"):
             per_m = buried.trench_quantities(products, study, name, paired=bool(paired))
+            metres = _metres_by_product(products, rows)
             for key in totals:
-                totals[key] += _by_segment(getattr(per_m, key), products, rows) @ rows.length_m
+                totals[key] += getattr(per_m, key) @ metres
         rates = trench.rates(road, study.trench)
         items += [(name, *_TRENCH_ITEMS[key], totals[key], rates[key]) for key in totals]
         site_work = "Cutting, shoring and site work"
@@ -160,16 +156,17 @@ def _trench(design: "Design", built: pd.DataFrame) -> pd.DataFrame:
     return table.assign(amount=table.quantity * table.rate)
 
 
-def _by_segment(values: Floats, products: pd.DataFrame, rows: pd.DataFrame) -> Floats:
-    """As in its price, a pipe of no catalogue lies between the products of the nearest one's."""
-    found: Floats = values[rows.row]
+def _metres_by_product(products: pd.DataFrame, rows: pd.DataFrame) -> Floats:
+    """As in its price, a pipe of no catalogue is shared between the two products nearest to it."""
+    row, as_is, length_m = (rows[name].to_numpy() for name in ("row", "as_is", "length_m"))
+    metres = np.bincount(row, length_m * ~as_is, len(products)).astype(float)
     catalogue, bores = products.catalogue.to_numpy(), products.inner_diameter_mm.to_numpy()
-    for each in np.unique(catalogue[rows.row[rows.as_is]]):
-        among = rows.as_is.to_numpy() & (catalogue[rows.row] == each)
-        kin = np.flatnonzero(catalogue == each)
-        kin = kin[np.argsort(bores[kin])]
-        found[among] = np.interp(rows.inner_diameter_mm[among], bores[kin], values[kin])
-    return found
+    for each in np.unique(catalogue[row[as_is]]):
+        among, kin = as_is & (catalogue[row] == each), np.flatnonzero(catalogue == each)
+        kin, own = kin[np.argsort(bores[kin])], rows.inner_diameter_mm.to_numpy()[among]
+        for product in kin:
+            metres[product] += np.interp(own, bores[kin], kin == product) @ length_m[among]
+    return metres
 
 
 def totals(design: "Design", bill: Bill) -> list[tuple[str, float]]:

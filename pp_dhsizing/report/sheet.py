@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from pp_dhsizing.report import palette
@@ -18,7 +19,6 @@ _STYLES: dict[str, dict[str, Any]] = {
     "head": {"bold": True, "text_wrap": True, "font_color": "white", "bg_color": palette.INK},
     "total": {"bold": True, "top": 1},
     "wrap": {"text_wrap": True},
-    "left": {"align": "left", "text_wrap": True},
     "": {},
 }
 
@@ -43,13 +43,14 @@ class Sheet:
         for column, width in enumerate(widths):
             self._sheet.set_column(column, column, width)
         self._sheet.set_paper(9)  # A4
-        self._sheet.set_landscape()
+        if sum(widths) > 110:
+            self._sheet.set_landscape()
         self._sheet.fit_to_pages(1, 0)
         self._sheet.set_footer("&L&A&R&P / &N")
 
     def line(self, *cells: Any, style: str = "", decimals: int | None = None) -> None:
         for column, value in enumerate(cells):
-            self._cell(self.row, column, value, style, decimals)
+            self._cell(self.row, column, value, style, None if isinstance(value, str) else decimals)
         self.row += 1
 
     def note(self, text: str) -> None:
@@ -64,9 +65,11 @@ class Sheet:
         self._sheet.set_row(head, 32)
         for place, column in enumerate(columns):
             self._cell(head, place, column.head, "head", column.decimals)
-            values = table[column.name].reset_index(drop=True).dropna()
-            for row, value in zip(values.index.tolist(), values.tolist(), strict=True):
-                self._cell(head + 1 + row, place, value, style, column.decimals)
+            self._column(head + 1, place, table[column.name], style, column.decimals)
+        if style == "wrap":
+            lines = [table[c.name].astype(str).str.len() * 1.3 // c.width + 1 for c in columns]
+            for row, count in enumerate(map(max, *lines), head + 1):
+                self._sheet.set_row(row, 15 * count)
         self._sheet.freeze_panes(head + 1, 0)
         self._sheet.repeat_rows(head)
         self._sheet.autofilter(head, 0, last, len(columns) - 1)
@@ -79,10 +82,24 @@ class Sheet:
                 self._cell(self.row, place, total if place else "Total", "total", column.decimals)
             self.row += 1
 
+    def _column(
+        self, top: int, column: int, values: pd.Series, style: str, decimals: int | None
+    ) -> None:
+        rows = np.flatnonzero(pd.notna(values.array))
+        there = values.iloc[rows].tolist()
+        cells = zip((rows + top).tolist(), there, strict=True)
+        if values.dtype.kind in "iuf" and max(map(abs, there), default=0) < _MOST_EXACT:
+            look = self._format(style, decimals, False)
+            for row, value in cells:
+                self._sheet.write_number(row, column, value, look)
+        else:
+            for row, value in cells:
+                self._cell(row, column, value, style, decimals)
+
     def _cell(self, row: int, column: int, value: Any, style: str, decimals: int | None) -> None:
-        if isinstance(value, bool):
+        if isinstance(value, bool | np.bool_):
             value = "yes" if value else "no"
-        if isinstance(value, int | float) and abs(value) < _MOST_EXACT:
+        if isinstance(value, int | float | np.number) and abs(value) < _MOST_EXACT:
             self._sheet.write_number(row, column, value, self._format(style, decimals, False))
             return
         text = printable("" if value is None else value)[:_LONGEST_TEXT]
@@ -99,8 +116,9 @@ class Sheet:
         key = style, decimals, quoted
         if key not in self._formats:
             look = {"valign": "top", "quote_prefix": quoted, **_STYLES[style]}
-            if decimals is not None:
-                look["num_format"] = f"#,##0.{'0' * decimals}".rstrip(".")
-                look |= {"align": "right"} if style == "head" else {}
+            if decimals is None:
+                look |= {"align": "left", "indent": 1}
+            else:
+                look |= {"align": "right", "num_format": f"#,##0.{'0' * decimals}".rstrip(".")}
             self._formats[key] = self._book.add_format(look)
         return self._formats[key]

@@ -16,9 +16,8 @@ from pp_dhsizing.report.wording import counted
 if TYPE_CHECKING:
     from pp_dhsizing.design import Design
 
-# Beyond these, a sheet takes seconds to write and is of more use in a GIS.
-MOST_SEGMENTS = 5_000
-MOST_OWN_CELLS = 60_000
+# The input's own columns are listed up to this many values; more would take seconds to write.
+_MOST_OWN_CELLS = 40_000
 
 
 def write_workbook(
@@ -32,8 +31,6 @@ def write_workbook(
         _fittings(book, design, bill)
         _trench(book, design, bill)
         _consumers(book, design)
-        if len(design.segments) <= MOST_SEGMENTS:
-            _segments(book, design, bill)
         _assumptions(book, settings)
     path.write_bytes(content.getvalue())
 
@@ -80,12 +77,10 @@ def _summary(book: Any, design: "Design", bill: Bill, settings: list[assumptions
     sheet.line("Consumers connected", s["buildings_connected"], decimals=0)
     sheet.line("Consumers not connected", s["buildings_unconnected"], decimals=0)
     sheet.line()
-    many = len(design.segments) > MOST_SEGMENTS
     sheet.note(
         "Quantities are net, with nothing added for offcuts. The investment is before any subsidy, "
-        "and leaves out plants, pumps and the consumers' equipment. "
-        + ("The segments are listed in network.gpkg. " if many else "")
-        + f"Written by pp_dhsizing {__version__}."
+        "and leaves out plants, pumps and the consumers' equipment. The segments are listed in "
+        f"network.gpkg. Written by pp_dhsizing {__version__}."
     )
 
 
@@ -150,45 +145,27 @@ def _trench(book: Any, design: "Design", bill: Bill) -> None:
 def _consumers(book: Any, design: "Design") -> None:
     table = pd.DataFrame(design.consumers.drop(columns="geometry")).dropna(axis=1, how="all")
     served = table.connected.astype(bool)
+    # The pressure that counts is the difference, where there is a return.
+    table = table.drop(columns="p_bar" if "dp_bar" in table else [], errors="ignore")
     results = [
         Column("consumer", "Consumer", 12),
         Column("connected", "Connected", 12),
         Column("peak_kw", "Peak load (kW)", 12, 1),
         Column("annual_kwh", "Demand (kWh/a)", 14, 0),
         Column("mdot_kg_per_s", "Flow (kg/s)", 10, 3),
-        Column("dp_bar", "Difference (bar)", 12, 2),
+        Column("dp_bar", "Pressure difference (bar)", 17, 2),
         Column("p_bar", "Supply (bar)", 10, 3),
         Column("t_supply_c", "Supply (°C)", 10, 1),
         Column("segment", "Segment", 11),
         Column("reason", "Why not connected", 40),
     ]
     own = [name for name in table if name not in columns.names("consumers")]
-    fitting = table[own].count().cumsum() <= max(MOST_OWN_CELLS, len(table))
+    fitting = table[own].count().cumsum() <= max(_MOST_OWN_CELLS, len(table))
     wanted = [*results, *(Column(name, str(name), 16) for name in own if fitting[name])]
     note = f"{served.sum():,} connected and {(~served).sum():,} not. Input columns come last."
     if not fitting.all():
         note += f" {(~fitting).sum()} more of them are in network.gpkg."
     _table_sheet(book, "Consumers", table, wanted, note)
-
-
-def _segments(book: Any, design: "Design", bill: Bill) -> None:
-    money = design.summary["currency"]
-    wanted = [
-        Column("segment", "Segment", 11),
-        Column("upstream", "Fed by", 9),
-        Column("kind", "Kind", 9),
-        Column("road_class", "Road class", 13),
-        Column("work", "Work", 14),
-        Column("product", "Product", 28),
-        Column("length_m", "Length (m)", 11, 1, True),
-        Column("mdot_kg_per_s", "Flow (kg/s)", 10, 3),
-        Column("v_m_per_s", "Velocity (m/s)", 11, 2),
-        Column("dp_pa_per_m", "Gradient (Pa/m)", 11, 1),
-        Column("limited_by", "Limited by", 11),
-        Column("investment", f"Investment ({money})", 15, 0, True),
-    ]
-    note = "The investment holds the pipes, their fittings and the trench."
-    _table_sheet(book, "Segments", bill.segments, wanted, note)
 
 
 def _assumptions(book: Any, settings: list[assumptions.Setting]) -> None:
@@ -198,12 +175,12 @@ def _assumptions(book: Any, settings: list[assumptions.Setting]) -> None:
     ]
     wanted = [
         Column(0, "Setting", 44),
-        Column(1, "Value", 24),
-        Column(2, "Origin", 15),
-        Column(3, "Meaning", 90),
+        Column(1, "Value", 30),
+        Column(2, "Origin", 17),
+        Column(3, "Meaning", 100),
     ]
     note = (
         "project: set for this study or taken from the net. preset: from a preset. default: built "
         "in. estimate: built in, and only indicative."
     )
-    _table_sheet(book, "Assumptions", pd.DataFrame(rows), wanted, note, style="left")
+    _table_sheet(book, "Assumptions", pd.DataFrame(rows), wanted, note, style="wrap")

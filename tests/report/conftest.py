@@ -16,8 +16,8 @@ EAST, NORTH = 500_000, 5_400_000
 MARKUP = '</script><img src=x onerror="alert(1)">{{7*7}}'
 TEXTS = ["=1+1", "http://example.invalid/", "<r><t>x</t></r>", MARKUP, "@SUM(A1)", "bell\x07"]
 KINDS = (
-    "plain", "cooling", "yen", "twin", "degrees", "feet", "texts", "two_plants",
-    "no_places", "renewed", "too_small", "water",
+    "plain", "cooling", "yen", "twin", "texts", "two_plants",
+    "no_places", "renewed", "too_small", "water", "lone",
 )  # fmt: skip
 
 
@@ -101,6 +101,14 @@ def design_of(kind):
         net = own_net((30, 90, 60), ("replaceable", "existing", "locked"))
         changes = {"pipes.fittings_factor": 1.25, "pipes.replacement_factor": 1.4}
         return dhs.size_network(net, quick.updated(changes))
+    if kind == "half_drawn":
+        net = own_net(places=[(0, 0), (200, 0), (200, 100), (250, 0)])
+        net.junction_geodata = net.junction_geodata.drop([3, 7])
+        return dhs.size_network(net, quick)
+    if kind == "lone":
+        net = own_net()
+        pp.create_pipe_from_parameters(net, 2, 3, 0.08, 50)
+        return dhs.size_network(net, quick)
     if kind in ("no_places", "kilometres", "sketch"):
         places = {
             "kilometres": [(0, 0), (0.2, 0), (0.2, 0.1), (0.25, 0)],

@@ -182,9 +182,8 @@ def test_tiles_load_only_when_asked_for_and_of_the_right_place(tile_server, desi
     assert page.input_value("#tile-address").startswith(tile_server)
     with page.expect_event("requestfinished"):
         page.check("#tiles")
-    settled(page)
-    picture = Image.open(io.BytesIO(page.locator("#map").screenshot())).convert("L")
-    assert picture.resize((1, 1)).getpixel((0, 0)) < 250
+    pictures = (Image.open(io.BytesIO(page.locator("#map").screenshot())) for _ in range(20))
+    assert any(each.convert("L").resize((1, 1)).getpixel((0, 0)) < 160 for each in pictures)
     tiles = {tuple(map(int, url.removeprefix(tile_server).split("/"))) for url in page.asked}
     page.uncheck("#tiles")
     page.asked.clear()

@@ -3,11 +3,12 @@ import html
 import re
 
 import numpy as np
+import pyproj
 import pytest
 import shapely
 
 from pp_dhsizing.report import assumptions, headline, neighbours, profile, themes, wording
-from pp_dhsizing.report.plane import plane_of
+from pp_dhsizing.report.plane import plane_of, tile_fit
 from pp_dhsizing.report.quantities import bill_of
 from pp_dhsizing.report.sections import sections_of
 
@@ -34,7 +35,7 @@ def test_the_page_has_the_summary_and_no_gaps(kind, designs, written):
 def test_water_has_no_heat_figures(written):
     text = text_of(written("water"))
     assert "Water network" in text
-    for word in ("Heat loss", "MWh delivered", "Pump duty", "Return", "supply_c", "°C"):
+    for word in ("Heat loss", "MWh delivered", "Pump duty", "Return", "supply_c", "80/50"):
         assert word not in text
 
 
@@ -108,6 +109,22 @@ def test_the_map_is_in_ground_metres(name, designs):
     plane = plane_of(design)
     assert plane.to_scale
     assert shapely.length(plane.segments) == pytest.approx(design.segments.length_m, rel=1e-4)
+
+
+def test_tiles_lie_within_a_decimetre_across_a_city(designs):
+    plane = plane_of(designs("feet"))
+    fit = tile_fit(plane.frame, np.array([-8e3, -8e3, 8e3, 8e3]))
+    x, y = np.random.default_rng(0).uniform(-8e3, 8e3, (2, 50))
+    to_web = pyproj.Transformer.from_crs(plane.frame.crs, 3857, always_xy=True)
+    east, north = np.array(to_web.transform(*plane.frame.xy_from_metres(x, y))) / 40_075_016.686
+    u, v = ((np.array([0.5 + east, 0.5 - north]).T - fit["centre"]) / fit["unit"]).T
+    terms = np.array([u**0, u, v, u * u, u * v, v * v])
+    assert np.hypot(fit["x"] @ terms - x, fit["y"] @ terms - y).max() < 0.1
+
+
+def test_segments_without_places_are_counted(designs):
+    assert plane_of(designs("half_drawn")).note.endswith("1 of the segments.")
+    assert plane_of(designs("plain")).note == ""
 
 
 def test_a_sketch_gets_no_scale(designs):

@@ -37,7 +37,6 @@ def test_quantities_times_rates_make_the_investment(kind, designs, written):
     assert figures.get("Indirect cost", 0) == pytest.approx(summary["indirect_cost"])
     assert figures["Trench length"] == pytest.approx(summary["trench_length_m"])
     assert pipes.Trench.sum() == pytest.approx(summary["trench_length_m"])
-    assert tables["Segments"].Investment.sum() == pytest.approx(summary["investment"])
     connected = tables["Consumers"].Connected
     assert (connected == "yes").sum() == summary["buildings_connected"]
     assert (connected == "no").sum() == summary["buildings_unconnected"]
@@ -110,12 +109,22 @@ def test_an_infeasible_design_says_so(written):
     assert not any(label.startswith("NOT FEASIBLE") for label in read(written("plain"))[0])
 
 
-def test_what_a_city_leaves_out_is_named(designs, tmp_path, monkeypatch):
-    monkeypatch.setattr(workbook, "MOST_SEGMENTS", 3)
-    write_report(designs("plain"), tmp_path)
-    figures, tables = read(tmp_path)
-    assert "Segments" not in tables
-    assert any("segments are listed in network.gpkg" in label for label in figures)
+def test_input_columns_that_a_city_leaves_out_are_counted(designs, tmp_path, monkeypatch):
+    monkeypatch.setattr(workbook, "_MOST_OWN_CELLS", 3)
+    design = designs("plain")
+    consumers = design.consumers.assign(parcel=2**60, surveyed=pd.Timestamp("2020-01-02"))
+    write_report(dataclasses.replace(design, consumers=consumers), tmp_path)
+    sheet = openpyxl.load_workbook(tmp_path / FILE)["Consumers"]
+    assert "2 more of them are in network.gpkg" in sheet["A2"].value
+
+
+def test_long_numbers_and_dates_of_the_input_are_kept(designs, tmp_path):
+    design = designs("plain")
+    consumers = design.consumers.assign(parcel=2**60 + 1, surveyed=pd.Timestamp("2020-01-02"))
+    write_report(dataclasses.replace(design, consumers=consumers), tmp_path)
+    first = read(tmp_path)[1]["Consumers"].iloc[0]
+    assert (first.parcel, first.surveyed[:10]) == (str(2**60 + 1), "2020-01-02")
+    assert (first.Consumer, first.Segment) == (0, design.consumers.segment[0])
 
 
 def test_a_run_writes_both_files(designs, tmp_path):

@@ -83,9 +83,10 @@ function footprintAt(paths, x, y) {
 }
 
 // The middle of a path's longest straight piece, with that piece's length and direction.
-function longestPiece({ xy, start }, row) {
+// In a diagram, the first piece only leads to the segment's row.
+function longestPiece({ lines: { xy, start }, isDiagram }, row) {
   let best = null;
-  for (let v = 2 * start[row]; v < 2 * start[row + 1] - 2; v += 2) {
+  for (let v = 2 * (start[row] + isDiagram); v < 2 * start[row + 1] - 2; v += 2) {
     const dx = xy[v + 2] - xy[v], dy = xy[v + 3] - xy[v + 1], length = Math.hypot(dx, dy);
     if (!best || length > best.length) best = { x: xy[v] + dx / 2, y: xy[v + 1] + dy / 2, dx, dy, length };
   }

@@ -28,7 +28,7 @@ function pick(map, left, top, reach) {
 }
 
 function goToSegment(map, row) {
-  const { lines } = map.data, middle = longestPiece(lines, row);
+  const { lines } = map.data, middle = longestPiece(map.data, row);
   if (middle) {
     const { scale } = fitted(lines.box.slice(4 * row, 4 * row + 4), map.view.width, map.view.height);
     const close = Math.max(map.view.scale, Math.min(scale / 5, 4));

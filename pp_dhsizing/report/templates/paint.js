@@ -158,7 +158,7 @@ function paintSizes(pen, view, data, rows, taken) {
   const { entry, labels } = data.themes.size;
   pen.font = `11px ${FONT}`;
   for (const row of rows.sort((a, b) => entry[b] - entry[a])) {
-    const piece = longestPiece(data.lines, row);
+    const piece = longestPiece(data, row);
     if (!piece || piece.length * view.scale < 56) continue;
     const [x, y] = toScreen(view, piece.x, piece.y);
     if (taken.some(([left, top]) => Math.abs(left - x) < 48 && Math.abs(top - y) < 36)) continue;
