@@ -183,7 +183,7 @@ def _loads(
     source, total_kw = table.attrs["source"], design_kw.sum()
     table = table.set_axis([_column_name(each) for each in table.columns], axis=1)
     own = [each for each in table.columns if fold(each) in ("loadkw", "loadshare")]
-    is_named = any(fold(table.columns[0]) == fold(key) for key in keys[0])
+    is_named = fold(table.columns[0]) in {fold(key) for way in keys for key in way}
     if len(own) == 1 or (table.shape[1] == 1 and not is_named):
         load = table[own or table.columns].to_numpy().T
         if not shares and total_kw <= 0:

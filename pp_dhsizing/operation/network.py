@@ -10,12 +10,12 @@ from pp_dhsizing.errors import InputError
 from pp_dhsizing.findings import some
 from pp_dhsizing.heating import substations
 from pp_dhsizing.heating.medium import HeatNetwork
-from pp_dhsizing.heating.plants import plant_names
 from pp_dhsizing.network import elements, record
 from pp_dhsizing.network.circuit import heat_graph
 from pp_dhsizing.network.diagnosis import check_net
 from pp_dhsizing.network.elements import values
 from pp_dhsizing.network.graph import RETURN, SUPPLY, Graph
+from pp_dhsizing.network.outages import plant_names
 from pp_dhsizing.network.record import Net
 from pp_dhsizing.operation.side import Side
 from pp_dhsizing.operation.water import J_PER_KG_K, Scale
@@ -198,7 +198,7 @@ class Network:
             for side, warmth in zip(self.sides, (supply, back), strict=True):
                 node_c[side.nodes] = scale.celsius(warmth)
             self._fill((node_c[graph.a] + node_c[graph.b]) / 2)
-            if done > 1 and np.abs(inlet_c - before_c).max() < 1e-7:
+            if done > 1 and np.abs(inlet_c - before_c).max() < 1e-5:
                 break
         if (backwards := self.holds & (flows.supply[self.plant_ends[0], 0] < -1e-9)).any():
             raise InputError(
@@ -207,7 +207,7 @@ class Network:
                 "flows."
             )
         inlet, load = supply[self.ends[0]], scale.sign * heat_w / J_PER_KG_K * (flow > 0)
-        # pandapipes' heat capacity is not quite the mean one: the temperatures are kept, not the flow.
+        # pandapipes' heat capacity is not quite the mean: its temperatures are kept, not its flow.
         drop = inlet - outlet
         load = np.where(np.abs(drop) > 1e-9, load, 0.0)
         flow = np.where(load != 0, load / np.where(load != 0, drop, 1.0), flow)

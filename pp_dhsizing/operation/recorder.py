@@ -93,7 +93,7 @@ class Recorder:
         return np.asarray(drawing | ~drawing.any())
 
     def _other(self, carried: Carried, returned: Floats, seconds: Floats) -> Floats:
-        """What leaves by sinks, sources and exchangers in the line, less the make-up water's heat."""
+        """What leaves by sinks, sources and exchangers in the line, net of make-up water."""
         network, flows = self.network, carried.flows
         other = -sum(each.inline for each in carried.passages) / seconds
         for tap, node in enumerate(network.taps):

@@ -17,7 +17,8 @@ _ZONE = r"\s*(z|utc|[-+]\d\d:?(?:\d\d)?)?"
 _STAMP = re.compile(rf"^(?:{_DATE})?[t,\s]*(?:{_CLOCK}{_ZONE})?(?:\s*uhr)?$")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH_NAME = re.compile(
-    rf"(?:(\d\d?)[-. ]+)?({'|'.join(_MONTHS)})[a-z]*[-. ]+(?:(\d\d?),? +(?=\d{{4}}))?(\d{{4}}|\d\d)\b"
+    rf"(?:(\d\d?)[-. ]+)?({'|'.join(_MONTHS)})[a-z]*[-. ]+"
+    rf"(?:(\d\d?),? +(?=\d{{4}}))?(\d{{4}}|\d\d)\b"
 )
 _TIME_NAME = re.compile(r"time|date|datum|zeit|時刻|日時")
 _SECONDS = {"s": 1, "sec": 1, "seconds": 1, "min": 60, "minutes": 60, "h": 3600, "hours": 3600}
@@ -165,7 +166,8 @@ def _checked(times: pd.Index, rows: pd.Index, source: str, findings: list[Findin
         shift[odd[changes] + 1] = usual - steps[odd[changes]]
         times, steps = times + pd.to_timedelta(shift.cumsum(), unit="s"), steps + shift[1:]
         if changes.any():
-            message = f"{source}: the clocks change on {at[changes][0]:%Y-%m-%d}. The first row's clock is kept."
+            day = at[changes][0].date()
+            message = f"{source}: the clocks change on {day}. The first row's clock is kept."
             findings.append(Finding("clock_change", message))
     if (steps <= 0).any():
         place = int((steps <= 0).argmax()) + 1

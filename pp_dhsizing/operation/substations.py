@@ -28,7 +28,7 @@ class Substations:
         scale, design = network.scale, network.design
         self.load, self.flow = design.load[:, None], design.flow[:, None]
         # What has a flow and no load in the net is a bypass, and stays open.
-        self.bypass = np.where(self.load == 0, self.flow, 0.0)
+        self.bypass = np.where(self.load == 0, self.flow / network.sized_share, 0.0)
         usual = (network.supply_warmth - network.return_warmth)[network.consumer_zone, None]
         self.drop = np.where(self.load == 0, usual, design.drop[:, None])
         inlet = design.inlet[:, None]

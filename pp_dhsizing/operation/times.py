@@ -48,7 +48,7 @@ def step_seconds(index: pd.Index, study: Study, source: str) -> Floats:
 
 
 def aligned(table: pd.DataFrame, index: pd.Index, seconds: Floats) -> pd.DataFrame:
-    """The table on `index`: a constant repeated, rows without times in order, else means by step."""
+    """The table on `index`: a constant repeated, rows without times in order, else step means."""
     source, own, wanted = table.attrs["source"], _as_times(table.index), _as_times(index)
     if table.attrs.get("constant"):
         values = np.repeat(table.to_numpy(), len(index), axis=0)

@@ -115,7 +115,7 @@ class Transport:
             )  # fmt: skip
             wanted = np.clip(wanted, least.take(steps, axis=1), most.take(steps, axis=1))
             drawn[:, steps] = wanted
-            tolerance = 1e-4 if self.substations.exchanger else 0.02
+            tolerance = 2e-3 if self.substations.exchanger else 0.02
             steps = steps[(np.abs(wanted - now) > tolerance * now).any(axis=0)]
         return drawn
 

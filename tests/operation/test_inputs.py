@@ -9,7 +9,9 @@ from typer.testing import CliRunner
 import pp_dhsizing as dhs
 from pp_dhsizing.cli import app
 from pp_dhsizing.operation import HeatingCurve
+from pp_dhsizing.operation.network import Network
 from pp_dhsizing.operation.reading import read_timed
+from pp_dhsizing.operation.run import run
 from tests.operation.operation_nets import line, study, times
 
 
@@ -20,6 +22,13 @@ def net():
     pp.create_heat_consumer(net, 1, 3, qext_w=5e4, deltat_k=30, index=3)
     net.heat_consumer["name"] = ["School", "Hall"]
     return net
+
+
+@pytest.fixture(scope="module")
+def simulate(net):
+    """`dhs.simulate` less the tracing, which takes most of a short run."""
+    network = Network(net, study())
+    return lambda **given: run(network, study(), given, ["consumer_heat_kw", "consumer_supply_c"])
 
 
 def read(tmp_path, text):
@@ -43,8 +52,8 @@ def read(tmp_path, text):
         [40, 80],
     ],
 )
-def test_ways_to_give_loads(net, loads):
-    result = dhs.simulate(net, load_kw=loads)
+def test_ways_to_give_loads(simulate, loads):
+    result = simulate(load_kw=loads)
     assert np.allclose(result.consumer_heat_kw[[7, 3]], [[30, 10], [60, 20]])
     assert result.summary["delivered_mwh"] == pytest.approx(0.12)
     assert result.consumer_supply_c.index.equals(pd.DataFrame(loads).index)
@@ -61,6 +70,7 @@ def test_other_series_are_averaged_onto_the_steps(net):
     ("given", "words"),
     [
         ({"load_kw": pd.DataFrame({7: [1.0]})}, "no column for consumer 3"),
+        ({"load_kw": pd.DataFrame({"School": [1.0]})}, "no column for consumer Hall"),
         ({"load_kw": pd.DataFrame({7: [1, 1], 3: [1, np.nan]})}, "no number in column 3 at 1"),
         ({"load_kw": pd.DataFrame({7: [1], 3: [-2]})}, "-2 for consumer 3"),
         ({"load_kw": 2e5}, "loads in kW"),
@@ -74,14 +84,19 @@ def test_other_series_are_averaged_onto_the_steps(net):
         ({"supply_c": 353.15}, "kelvin"),
         ({"load_kw": [9, 9], "supply_c": [80, 80, 80]}, "3 rows"),
         ({"load_kw": pd.Series(9, times(5)), "supply_c": pd.Series(80, times(3))}, "cover the run"),
-        ({"load_kw": pd.Series(9, times(2)), "supply_c": pd.Series(80, times(3).tz_localize("UTC"))}, "time zone"),
+        (
+            {
+                "load_kw": pd.Series(9, times(2)),
+                "supply_c": pd.Series(80, times(3).tz_localize("UTC")),
+            },
+            "time zone",
+        ),
         ({"supply_c": HeatingCurve(5, {0: 80})}, "two or more"),
-        ({"outputs": ["pipes"]}, "no output"),
     ],
-)  # fmt: skip
-def test_bad_input(net, given, words):
+)
+def test_bad_input(simulate, given, words):
     with pytest.raises(dhs.InputError, match=words):
-        dhs.simulate(net, **given)
+        simulate(**given)
 
 
 def test_what_is_doubtful_or_left_out_is_said(net):
@@ -90,6 +105,8 @@ def test_what_is_doubtful_or_left_out_is_said(net):
     assert result.findings.kind.tolist() == ["load_not_used"]
     with pytest.raises(dhs.InputError, match="was not kept"):
         _ = result.consumer_supply_c
+    with pytest.raises(dhs.InputError, match="no output"):
+        dhs.simulate(net, outputs=["pipes"])
 
 
 @pytest.mark.parametrize(
@@ -99,11 +116,12 @@ def test_what_is_doubtful_or_left_out_is_said(net):
         "Lastgang\n\nDatum;Uhrzeit;7\n31.01.2025;23:00;1,5\n31.01.2025;24:00;2,5\n01.02.2025;01:00;3,5",
         ",7\n1/31/25 11:00 PM,1.5\n2/1/25 12:00 AM,2.5\n2/1/25 1:00 AM,3.5",
         "日時,7 [W]\n2025年1月31日 23:00,1500\n2025/2/1 0:00,2500\n2025/2/1 1:00,3500",
-        "time,7\n,MWh\n31 Jan 2025 23:00,0.0015\n1-Feb-25 00:00,0.0025\n01 February 2025 01:00,0.0035",
+        "time,7\n,MWh\n31 Jan 2025 23:00,0.0015\n1-Feb-25 00:00,0.0025\n"
+        "01 February 2025 01:00,0.0035",
         "time,7\n45688.958333,1.5\n45689,2.5\n45689.041667,3.5",
         "2025-01-31 23:00,1.5\n2025-02-01 00:00,2.5\n2025-02-01 01:00,3.5",
     ],
-)  # fmt: skip
+)
 def test_files_as_people_save_them(tmp_path, text):
     table, notes = read(tmp_path, text)
     assert table.index.equals(pd.date_range("2025-01-31 23:00", periods=3, freq="h"))
@@ -114,13 +132,21 @@ def test_files_as_people_save_them(tmp_path, text):
 @pytest.mark.parametrize(
     ("stamps", "step", "notes"),
     [
-        (["30.03.2025 01:00", "30.03.2025 03:00", "30.03.2025 04:00", "30.03.2025 05:00"], "1h", ["clock_change"]),
-        (["26.10.2025 01:00", "26.10.2025 02:00", "26.10.2025 02:00", "26.10.2025 03:00"], "1h", ["clock_change"]),
+        (
+            ["30.03.2025 01:00", "30.03.2025 03:00", "30.03.2025 04:00", "30.03.2025 05:00"],
+            "1h",
+            ["clock_change"],
+        ),
+        (
+            ["26.10.2025 01:00", "26.10.2025 02:00", "26.10.2025 02:00", "26.10.2025 03:00"],
+            "1h",
+            ["clock_change"],
+        ),
         (["2025-03-30T01:00+01:00", "2025-03-30T03:00+02:00"], "1h", []),
         (["01/02/2025", "01/03/2025", "01/04/2025"], "1D", ["date_order_assumed"]),
         (["23:30", "23:45", "00:00"], "15min", []),
     ],
-)  # fmt: skip
+)
 def test_awkward_times(tmp_path, stamps, step, notes):
     table, found = read(tmp_path, "time;load\n" + "\n".join(f"{each};5" for each in stamps))
     assert (table.index.diff()[1:] == pd.Timedelta(step)).all()

@@ -1,3 +1,5 @@
+import functools
+
 import numpy as np
 import pandapower
 import pandas as pd
@@ -7,6 +9,8 @@ from scipy.integrate import solve_ivp
 
 import pp_dhsizing as dhs
 from pp_dhsizing import operation
+from pp_dhsizing.operation.network import Network
+from pp_dhsizing.operation.run import run
 from pp_dhsizing.operation.storage import flushed
 from tests.operation.operation_nets import line, study, times, tree
 
@@ -15,9 +19,15 @@ HEAT_PUMP = {"name": "Heat pump", "capacity_kw": 100, "cop": 3.0}
 BOILER = {"name": "Boiler", "capacity_kw": 40, "cop": 0.9, "energy": "fuel"}
 
 
+@functools.cache
+def traced():
+    return Network(line(u_w_per_mk=0), study())
+
+
 def plant(shares=SHARES, *, series=None, **sections):
-    net = line(u_w_per_mk=0)
-    result = dhs.simulate(net, study(**sections), load_share=shares, **series or {})
+    """`dhs.simulate` less the tracing, which takes most of a short run."""
+    given = {"load_share": shares, **(series or {})}
+    result = run(traced(), study(**sections), given, ["consumer_dp_bar"])
     return result.plants["Plant"], result
 
 
@@ -101,12 +111,13 @@ def test_the_tank_solves_its_layers_equations():
 @pytest.mark.parametrize("cooling", [False, True])
 def test_the_tank_moves_heat_to_the_night(cooling):
     net = line(load_kw=-150, mdot=5, supply_c=6, bore_mm=100) if cooling else line()
-    unit, volume_m3 = HEAT_PUMP | {"capacity_kw": 120}, 30 if cooling else 8
+    unit, volume_m3 = HEAT_PUMP | {"capacity_kw": 120}, 28 if cooling else 4
     settings = study(heat_storage={"volume_m3": volume_m3}, plant_units=[unit])
     result = dhs.simulate(net, settings, load_share=pd.Series(0.6, times(72)))
     table = result.plants["Plant"]
     night = (table.index.hour >= 22) | (table.index.hour < 8)
     assert (table.storage_charge_kw[night] > 0).all()
+    assert table.storage_charge_kw.max() == pytest.approx(120 - table.heat_kw.iloc[0], rel=0.3)
     assert (table.storage_charge_kw[~night] < 0).all()
     made = result.unit_heat_kw["Heat pump"]
     assert np.allclose(made, table.heat_kw + table.storage_charge_kw)

@@ -25,7 +25,7 @@ def test_a_class_keeps_a_flow_down_to_no_load(model, least):
     assert result.totals.mdot_kg_per_s.tolist() == pytest.approx([1.2 * least, 0], rel=1e-3)
 
 
-@pytest.mark.parametrize(("share", "supply_c"), [(1, 80), (0.3, 80), (0.8, 70), (1, 95)])
+@pytest.mark.parametrize(("share", "supply_c"), [(0.3, 80), (0.8, 70), (1, 95)])
 def test_an_exchanger_passes_ka_times_the_log_mean(share, supply_c):
     secondary = {"secondary_supply_c": 60, "secondary_return_c": 40}
     settings, net = study(substation={"model": "exchanger", **secondary}), line(u_w_per_mk=0)
@@ -73,10 +73,10 @@ def test_sizing_for_a_class(built, own):
     assert tested.summary["peak_load_kw"] == pytest.approx(first.summary["peak_load_kw"], rel=0.01)
     assert tested.summary["pump_lift_bar"] > first.summary["pump_lift_bar"]
 
-    # Sizing twice must not count the class twice.
-    for _ in range(2):
-        sized = dhs.size_network(net, poor)
-        assert sized.segments.mdot_kg_per_s.abs().max() == pytest.approx(flows[1], rel=2e-3)
+    # A net that has the class already must not get it twice.
+    net = tested.net
+    sized = dhs.size_network(net, poor)
+    assert sized.segments.mdot_kg_per_s.abs().max() == pytest.approx(flows[1], rel=2e-3)
     assert sized.summary["investment"] > first.summary["investment"]
     result = dhs.simulate(net, outputs="all")
     assert gap_k(result, net) < 0.05

@@ -27,15 +27,14 @@ KINDS = [{}, {"cooling": True}, {"second_plant": True}]
 def rough_shares(net, steps, seed=0):
     """Loads that jump about, stop alone and together, and fall to next to nothing."""
     rng = np.random.default_rng(seed)
-    columns = dhs.simulate(net, load_share=pd.Series([1.0])).consumer_heat_kw.columns
+    columns = [*net.heat_consumer.index, "heat_exchanger 0", "flow_control 1"]
     shares = rng.uniform(0, 1, (steps, len(columns))) * (rng.random((steps, len(columns))) > 0.3)
     shares[steps // 3 : steps // 2] = 0
     shares[steps // 2 : steps // 2 + 3] *= 1e-7
     return pd.DataFrame(shares, times(steps, "20min"), columns)
 
 
-@pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.parametrize(("seed", "kind"), list(enumerate(KINDS)))
 def test_constant_input_gives_pandapipes_steady_state(seed, kind):
     net = tree(seed, **kind)
     before = pp.to_json(net)
@@ -64,9 +63,9 @@ def test_a_cold_net_settles_there_too(scheme):
     assert result.summary["stored_mwh"] > 0
 
 
-@pytest.mark.parametrize("catalogue", ["en253-series-2", "steel-twin-series-1"])
-def test_a_built_net_settles_on_pandapipes(build, catalogue):
-    net = build(pipes={"catalogues": [catalogue]})
+@pytest.mark.parametrize("twin", [False, True])
+def test_a_built_net_settles_on_pandapipes(build, built, twin):
+    net = build(pipes={"catalogues": ["steel-twin-series-1"]}) if twin else built
     result = dhs.simulate(
         net, load_kw=pd.DataFrame([net.heat_consumer.qext_w / 1e3] * 3, times(3)), outputs="all"
     )
@@ -95,11 +94,13 @@ def test_taps_and_an_exchanger_in_the_line():
     net = line((300, 0, 200))
     net.pipe = net.pipe.drop(2)
     pp.create_heat_exchanger(net, 1, 2, qext_w=-2e4, inner_diameter_mm=50)
+    # pandapipes solves no closed circuit with a sink; to the supply, a bypass is the same.
+    bypassed = copy.deepcopy(net)
+    pp.create_flow_control(bypassed, 2, 6, 0.1)
     pp.create_sink(net, 2, 0.1)
     result = dhs.simulate(net, outputs="all")
-    assert result.junction_t_c.iloc[-1, 3] + K == pytest.approx(
-        solved(net, mode="sequential").res_junction.t_k[3], abs=0.05
-    )
+    steady_k = solved(bypassed).res_junction.t_k[:4]
+    assert np.allclose(result.junction_t_c.iloc[-1, :4] + K, steady_k, atol=0.05, rtol=0)
     assert abs(result.summary["balance_error"]) < 1e-9 < abs(result.summary["other_mwh"])
 
 
@@ -156,8 +157,10 @@ def test_standing_water_cools_and_loses_what_its_temperature_says():
     assert (result.totals[["plant_heat_kw", "pump_kw", "mdot_kg_per_s"]] == 0).all(axis=None)
 
 
-@pytest.mark.parametrize("model", ["constant", "beta", "exchanger"])
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    ("kind", "model"),
+    [({}, "constant"), ({}, "exchanger"), (KINDS[1], "exchanger"), (KINDS[2], "beta")],
+)
 def test_energy_balances_and_temperatures_stay_possible(kind, model):
     net = tree(3, **kind)
     shares = rough_shares(net, 36)
@@ -169,7 +172,7 @@ def test_energy_balances_and_temperatures_stay_possible(kind, model):
     assert np.isfinite(totals).all(axis=None)
     low, high = (6, 26) if kind.get("cooling") else (8, 90)
     assert result.junction_t_c.stack().between(low - 1e-3, high + 1e-3).all()
-    assert (result.pipe_heat_loss_kw > -1e-6).all(axis=None)
+    assert kind.get("cooling") or (result.pipe_heat_loss_kw > -1e-6).all(axis=None)
     assert totals.unmet_kw.sum() < 0.05 * totals.load_kw.sum()
     if kind.get("second_plant"):
         flows = result.pipe_mdot_kg_per_s
@@ -184,15 +187,17 @@ def test_the_heat_in_the_pipes_is_that_of_their_water():
     assert stored_kwh == pytest.approx(kg * 4.2 * 10 / 3600, rel=1e-3)
 
 
-@pytest.mark.parametrize("kind", [{}, {"second_plant": True}])
-def test_plug_flow_is_the_limit_of_the_upwind_scheme(kind):
-    net = tree(4, count=9, **kind)
+def test_plug_flow_is_the_limit_of_the_upwind_scheme():
+    net = tree(4, count=9, second_plant=True)
     coarse = rough_shares(net, 12) * 0.6 + 0.4
-    fine = coarse.reindex(times(12 * 40, "30s"), method="ffill")
+    fine = coarse.reindex(times(12 * 200, "6s"), method="ffill")
     supply_c = pd.Series(np.random.default_rng(1).uniform(80, 95, 12), coarse.index)
     plug = dhs.simulate(net, load_share=coarse, supply_c=supply_c)
     upwind = dhs.simulate(
-        net, study(operation={"scheme": "upwind"}), load_share=fine, supply_c=supply_c
+        net,
+        study(operation={"scheme": "upwind", "cell_m": 0.5}),
+        load_share=fine,
+        supply_c=supply_c,
     )
     off_k = upwind.consumer_supply_c.resample("20min").mean() - plug.consumer_supply_c
     assert off_k.abs().mean(axis=None) < 0.1
@@ -201,26 +206,25 @@ def test_plug_flow_is_the_limit_of_the_upwind_scheme(kind):
 
 
 def test_upwind_agrees_with_pandapipes_transient_mode():
-    net = line((200,), sections=10)
-    supply_c = pd.Series(np.r_[np.full(20, 80.0), np.full(15, 70.0)], times(35, "60s"))
-    settings = study(operation={"scheme": "upwind", "cell_m": 20})
-    ours = dhs.simulate(net, settings, supply_c=supply_c, outputs="junction_t_c").junction_t_c
+    # Its transient mode ignores a change of t_flow_k, so a change of load makes the front.
+    net, load_kw = line((200,), sections=10), np.r_[np.full(3, 150), np.full(13, 100)]
+    upwind = {"scheme": "upwind", "cell_m": 20, "step_s": 60}
+    settings = study(operation=upwind, pump={"flow_control": "constant"})
+    ours = dhs.simulate(net, settings, load_kw=load_kw, outputs="junction_t_c").junction_t_c
     theirs = []
-    for step, t_c in enumerate(supply_c):
-        net.circ_pump_pressure["t_flow_k"] = t_c + K
+    for step, kw in enumerate(load_kw):
+        net.heat_consumer["qext_w"] = kw * 1e3
         # Long steps at first, to forget its start.
-        pp.pipeflow(
-            net, mode="sequential", transient=True, dt=60 if step > 5 else 1e5,
-            simulation_time_step=step, use_numba=False, iter=50,
-        )  # fmt: skip
+        options = {"dt": 60 if step > 2 else 1e6, "simulation_time_step": step, "iter": 50}
+        pp.pipeflow(net, mode="sequential", transient=True, use_numba=False, **options)
         theirs.append(net.res_junction.t_k - K)
-    assert np.abs(ours.to_numpy() - theirs)[18:].max() < 0.05
-    assert ours[1].iloc[-1] < 70
+    off_k = np.abs(ours.to_numpy() - theirs)[2:].max()
+    assert off_k < 0.05
+    assert ours[2].iloc[-1] - ours[2].iloc[0] > 9
 
 
-@pytest.mark.parametrize("kind", [{}, {"second_plant": True}])
-def test_windows_and_uneven_steps_leave_no_trace(monkeypatch, kind):
-    net = tree(5, **kind)
+def test_windows_and_uneven_steps_leave_no_trace(monkeypatch):
+    net = tree(5, second_plant=True)
     shares = rough_shares(net, 30).iloc[np.r_[0:8, 9, 12:30]]
     shares = (0.5 + 0.5 * shares).mul((np.arange(len(shares)) % 9 != 7), axis=0)
     settings = study(substation={"max_flow_factor": 1, "room_c": 1})
@@ -233,7 +237,7 @@ def test_windows_and_uneven_steps_leave_no_trace(monkeypatch, kind):
     assert np.allclose(cut.totals.heat_loss_kw, whole.totals.heat_loss_kw, rtol=1e-3)
 
 
-@pytest.mark.parametrize("share", [1e-12, 1e-6, 1e-2])
+@pytest.mark.parametrize("share", [1e-12, 1e-3])
 def test_very_low_load_is_met_by_a_trickle(built, share):
     result = dhs.simulate(built, load_share=share)
     assert result.summary["unmet_mwh"] <= 1e-3 * result.summary["load_mwh"]

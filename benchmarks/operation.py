@@ -1,0 +1,120 @@
+"""How fast and how right a simulation is. From the root: python -m benchmarks.operation [PART ...]
+
+speed    8,760 hours of `village`, against a day of pandapipes' time series scaled to the year
+memory   the peak for a month and a year, with few and with all outputs
+year     the simulated year's heat loss and pumping beside the figures of sizing
+steady   the largest differences from pandapipes at design load
+
+They read the folder that PP_DHSIZING_TEST_DATA names. Times are CPU times.
+"""
+
+import copy
+import os
+import sys
+import time
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+import pandapipes as pp
+import pandas as pd
+from pandapipes.timeseries import run_timeseries
+from pandapower.control import ConstControl
+from pandapower.timeseries import DFData, OutputWriter
+
+import pp_dhsizing as dhs
+from pp_dhsizing.operation import design_year
+
+SITES = {"village": {"demand.peak_kw_column": "ts_0"}, "district": {}}
+
+
+def site(name):
+    if not (folder := os.environ.get("PP_DHSIZING_TEST_DATA")):
+        sys.exit("Set PP_DHSIZING_TEST_DATA to the folder of real inputs.")
+    layers = (Path(folder, name, f"{each}.gpkg") for each in ("streets", "buildings", "plant"))
+    return dhs.build_network(*layers, dhs.Study().updated(SITES[name]))
+
+
+def hourly_loads(net):
+    """A made-up year: seasons, two peaks a day, and seeded noise for each consumer."""
+    hour, peak_kw = np.arange(8760), net.heat_consumer.qext_w / 1e3
+    season = np.clip(0.2 + 0.3 * np.cos(2 * np.pi * (hour - 360) / 8760), 0, 1) + 0.04
+    day = 1 + 0.3 * np.cos(2 * np.pi * (hour - 7) / 12)
+    noise = np.random.default_rng(0).uniform(0.7, 1.3, (8760, len(peak_kw)))
+    index = pd.date_range("2025-01-01", periods=8760, freq="h")
+    return pd.DataFrame((season * day)[:, None] * noise, index, peak_kw.index) * peak_kw
+
+
+def pandapipes_day_s(net, load_kw, *, use_numba):
+    net = copy.deepcopy(net)
+    consumers, heat_w = net.heat_consumer, load_kw[:24].reset_index(drop=True) * 1e3
+    flows = heat_w / consumers.qext_w * consumers.controlled_mdot_kg_per_s
+    for name, values in (("qext_w", heat_w), ("controlled_mdot_kg_per_s", flows)):
+        source = {"profile_name": consumers.index, "data_source": DFData(values)}
+        ConstControl(net, "heat_consumer", name, consumers.index, **source)
+    OutputWriter(net, output_path=None, log_variables=[("res_heat_consumer", "t_from_k")])
+    pp.pipeflow(net, use_numba=use_numba)
+    start = time.process_time()
+    run_timeseries(net, range(24), verbose=False, use_numba=use_numba)
+    return time.process_time() - start
+
+
+def speed():
+    net = site("village")
+    load_kw = hourly_loads(net)
+    theirs_s = 365 * min(pandapipes_day_s(net, load_kw, use_numba=each) for each in (False, True))
+    print(f"{len(net.pipe)} pipes; pandapipes' time series: {theirs_s:.0f} s a year")
+    for model in ("constant", "beta", "exchanger"):
+        start = time.process_time()
+        result = dhs.simulate(net, dhs.Study(substation={"model": model}), load_kw=load_kw)
+        seconds, summary = time.process_time() - start, result.summary
+        print(
+            f"{model:10}{seconds:5.1f} s, {theirs_s / seconds:4.0f} times faster; balance "
+            f"{summary['balance_error']:.0e}, unmet "
+            f"{summary['unmet_mwh'] / summary['load_mwh']:.3%}"
+        )
+
+
+def memory():
+    net = site("village")
+    total_kw = hourly_loads(net).sum(axis=1)
+    for hours, outputs in ((730, []), (4380, []), (8760, []), (8760, "all")):
+        tracemalloc.start()
+        result = dhs.simulate(net, load_kw=total_kw[:hours], outputs=outputs)
+        kept, peak = tracemalloc.get_traced_memory()
+        tracemalloc.stop()
+        print(
+            f"{hours} h, {len(result.tables)} tables: peak {peak / 1e6:.0f} MB, kept "
+            f"{kept / 1e6:.0f} MB"
+        )
+
+
+def year():
+    for name in SITES:
+        net = site(name)
+        sized, load_kw = dhs.evaluate(net).summary, design_year(net)
+        print(
+            f"{name:9} sizing    loss {sized['annual_heat_loss_mwh']:7.1f} MWh, pumping "
+            f"{sized['annual_pumping_mwh']:.2f} MWh"
+        )
+        ran = dhs.simulate(net, load_kw=load_kw, outputs=[]).summary
+        print(
+            f"{'':9} simulated loss {ran['heat_loss_mwh']:7.1f} MWh, pumping {ran['pump_mwh']:.2f} "
+            "MWh"
+        )
+
+
+def steady():
+    for name in SITES:
+        net = site(name)
+        result = dhs.simulate(net, outputs=["junction_t_c", "junction_p_bar"])
+        pp.pipeflow(net, use_numba=False)
+        off_k = (result.junction_t_c + 273.15 - net.res_junction.t_k).abs().max(axis=None)
+        off_bar = (result.junction_p_bar - net.res_junction.p_bar).abs().max(axis=None)
+        print(f"{name:9} {len(net.pipe)} pipes: {off_k:.4f} K, {off_bar:.4f} bar")
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (speed, memory, year, steady)}
+    for chosen in sys.argv[1:] or parts:
+        parts[chosen]()
