@@ -3,7 +3,8 @@
 import difflib
 import re
 import typing
-from collections.abc import Iterator, Mapping
+import unicodedata
+from collections.abc import Iterable, Iterator, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ from pydantic import BaseModel, ValidationError
 
 from pp_dhsizing.errors import InputError
 
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls")
+_TABLE_FILE = re.compile(r"\.(csv|tsv|txt|xls[xm]?(:[^/\\]+)?)$", re.IGNORECASE)
 _HAS_SUFFIX = re.compile(r"\.[A-Za-z]")
 
 
@@ -41,8 +42,20 @@ def normalised(settings: Mapping[str, Any], model: type[BaseModel]) -> dict[str,
         name = head.strip().lower()
         value = {rest: value} if dot else _plain(value)
         if (field := model.model_fields.get(name)) is not None:
-            value = _normalised_value(value, field.annotation)
-        result = merged(result, {name: value})
+            value = _normalised_value(value, field.annotation, name)
+        result = _joined(result, {name: value})
+    return result
+
+
+def _joined(first: Mapping[str, Any], second: Mapping[str, Any]) -> dict[str, Any]:
+    """As `merged`, for settings that were given together, so that neither may win."""
+    result = dict(first)
+    for key, value in second.items():
+        if isinstance(value, Mapping) and isinstance(result.get(key), Mapping):
+            value = _joined(result[key], value)
+        elif key in result and result[key] != value:
+            raise InputError(f"{key} is set twice, to {result[key]!r} and {value!r}. Keep one.")
+        result[key] = value
     return result
 
 
@@ -54,22 +67,70 @@ def _plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else value
 
 
-def _normalised_value(value: Any, annotation: Any) -> Any:
+def _parts(annotation: Any) -> list[Any]:
+    """The annotation and all that it is made of."""
+    return [annotation, *(part for arg in typing.get_args(annotation) for part in _parts(arg))]
+
+
+def _normalised_value(value: Any, annotation: Any, name: str) -> Any:
     section, origin = section_type(annotation), typing.get_origin(annotation)
-    if origin is typing.Literal and isinstance(value, str):
-        return value.strip().lower()
+    parts = _parts(annotation)
+    if isinstance(value, bool) and bool not in parts and {int, float} & set(map(_bare, parts)):
+        # pydantic would take it for 1 or 0.
+        raise InputError(f"{name} cannot be {str(value).lower()}. Give a number.")
+    if origin is tuple and isinstance(value, str) and name != "catalogues":
+        value = [value]
+    if isinstance(value, str):
+        words = {part.lower(): part for part in parts if isinstance(part, str)}
+        return words.get(unicodedata.normalize("NFKC", value).strip().lower(), value)
     if isinstance(value, list | tuple):
-        return [_normalised_value(_plain(item), section) for item in value]
-    if section is None or not isinstance(value, Mapping):
+        inner = typing.get_args(annotation)[0] if origin is tuple else Any
+        return [_normalised_value(_plain(item), inner, name) for item in value]
+    if not isinstance(value, Mapping):
         return value
     if origin is not dict:
-        return normalised(value, section)
+        return value if section is None else normalised(value, section)
     named: dict[str, Any] = {}
     for key, item in value.items():
-        name, dot, rest = str(key).partition(".")
-        item = _normalised_value({rest: item} if dot else _plain(item), section)
-        named = merged(named, {name.strip(): item})
+        label, item = str(key), _plain(item)
+        if section is not None and not isinstance(item, Mapping) and "." in label:
+            label, _, setting = label.rpartition(".")
+            item = {setting: item}
+        item = _normalised_value(item, typing.get_args(annotation)[1], label)
+        named = _joined(named, {label.strip(): item})
     return named
+
+
+def _bare(part: Any) -> type | None:
+    return part if isinstance(part, type) else None
+
+
+def spelled_as(name: str, known: Iterable[str]) -> str:
+    """The known name that differs from `name` in case at most, or else `name`."""
+    return next((each for each in known if each.casefold() == name.strip().casefold()), name)
+
+
+def with_known_names(settings: Mapping[str, Any], known: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings with road classes and materials spelled as in `known`: "Green" is green."""
+    result = dict(settings)
+    for section in ("road_classes", "materials"):
+        if isinstance(given := settings.get(section), Mapping):
+            result[section] = {}
+            for name, table in given.items():
+                spelled = spelled_as(name, [*known.get(section, ()), *result[section]])
+                result[section] = _joined(result[section], {spelled: table})
+    if isinstance(roads := settings.get("roads"), Mapping):
+        own = result.get("road_classes")
+        classes = [*known["road_classes"], *(own if isinstance(own, Mapping) else ())]
+
+        def spelled_class(value: Any) -> Any:
+            if isinstance(value, Mapping):
+                return {key: spelled_class(item) for key, item in value.items()}
+            return spelled_as(value, classes) if isinstance(value, str) else value
+
+        naming = {"default_class", "service_class", "mapping"} & set(roads)
+        result["roads"] = {**roads, **{key: spelled_class(roads[key]) for key in naming}}
+    return result
 
 
 def with_absolute_paths(settings: Mapping[str, Any], folder: Path) -> dict[str, Any]:
@@ -78,6 +139,8 @@ def with_absolute_paths(settings: Mapping[str, Any], folder: Path) -> dict[str, 
     def absolute(value: Any) -> Any:
         if not isinstance(value, str) or "://" in value:
             return value
+        if not value.strip():
+            return None
         path = Path(value.strip()).expanduser()
         # A study written on Windows still finds its files elsewhere.
         if not (folder / path).exists():
@@ -96,14 +159,16 @@ def with_absolute_paths(settings: Mapping[str, Any], folder: Path) -> dict[str, 
                 absolute(each) if _HAS_SUFFIX.search(str(each)) else each for each in places
             ]
         elif key == "catalogues" and isinstance(value, str | list):
-            names = [value] if is_table_file(value) else value
-            names = names.split(",") if isinstance(names, str) else names
+            names = value
+            if isinstance(value, str):
+                whole = is_table_file(value) and Path(absolute(value)).exists()
+                names = [value] if whole else value.split(",")
             result[key] = [absolute(name) if is_table_file(name) else name for name in names]
     return result
 
 
 def is_table_file(name: object) -> bool:
-    return isinstance(name, str) and name.strip().lower().endswith(_TABLE_SUFFIXES)
+    return isinstance(name, str) and _TABLE_FILE.search(name.strip()) is not None
 
 
 def all_keys(model: type[BaseModel], name: str = "NAME") -> Iterator[str]:
@@ -142,7 +207,10 @@ def explain(error: ValidationError, model: type[BaseModel]) -> str:
                 f"{key} is a group of settings. Name one of them, as in {key}.KEY = VALUE."
             )
         else:
-            lines.append(f"{key} cannot be {given!r}. {fault['msg'].replace('Input', 'It', 1)}.")
+            rule = fault["msg"].replace("Input", "It", 1)
+            limit = fault.get("ctx", {}).get("le", fault.get("ctx", {}).get("lt", 2))
+            hint = " Give a share, such as 0.04 for 4 %." if limit <= 1 else ""
+            lines.append(f"{key} cannot be {given!r}. {rule}.{hint}")
     return "\n".join(lines)
 
 

@@ -7,23 +7,31 @@ from pydantic import Field, field_validator, model_validator
 from pp_dhsizing.study.section import NonNegative, Positive, Section, Share
 
 Rate = Annotated[float, Field(gt=-0.5, lt=1)]
+# Low enough that 0.5, meant as 0.5 %, is refused.
+Escalation = Annotated[float, Field(ge=-0.2, le=0.2)]
 Years = Annotated[int, Field(ge=1, le=200)]
 _UNITS_PER_EUR = {"EUR": 1.0, "JPY": 122.0}
+_SIGNS = {"€": "EUR", "EURO": "EUR", "$": "USD", "£": "GBP", "¥": "JPY", "円": "JPY"}
+
+
+def currency_code(text: str) -> str:
+    """The code of a currency that is written in any case, or by its sign."""
+    return _SIGNS.get(text.strip().upper(), text.strip().upper())
 
 
 class Economics(Section):
     """How investments and energy become a cost per year. Rates are shares: 0.04 is 4 %."""
 
-    currency: str = "EUR"
-    """Currency of every price in this study. Changing it converts catalogues, not the study."""
+    currency: Annotated[str, Field(min_length=1)] = "EUR"
+    """Currency of every price. Prices that are not given along with it are converted."""
     units_per_eur: dict[str, Positive] = _UNITS_PER_EUR
-    """Exchange rates, for catalogues in another currency. Estimate, for 2019."""
+    """Exchange rates, for catalogues and defaults in another currency. Estimate, for 2019."""
     interest: Rate = 0.04
     """Interest a year. Estimate."""
-    escalation: Rate = 0.0
+    escalation: Escalation = 0.0
     """Yearly rise in the prices of energy, civil work and upkeep."""
     period_years: Years = 40
-    """Years over which rising energy prices are levelled."""
+    """Years over which rising energy prices are levelled. Estimate."""
     price_age_years: NonNegative = 0.0
     """Age of the pipe and trench prices; they are escalated to today."""
     indirect_factor: Annotated[float, Field(ge=1)] = 1.0
@@ -44,12 +52,22 @@ class Economics(Section):
     @field_validator("units_per_eur")
     @classmethod
     def _add_to_the_built_in(cls, given: dict[str, float]) -> dict[str, float]:
-        return _UNITS_PER_EUR | {name.upper(): rate for name, rate in given.items()}
+        rates = _UNITS_PER_EUR | {currency_code(name): rate for name, rate in given.items()}
+        if rates["EUR"] != 1:
+            raise ValueError("A euro is 1 EUR. Give what it buys of the others, as in JPY = 160.")
+        return rates
+
+    @field_validator("currency")
+    @classmethod
+    def _as_a_code(cls, given: str) -> str:
+        return currency_code(given)
 
 
 class Trench(Section):
     """Bedding and earthwork rates, the same in every road class."""
 
+    included: bool = True
+    """Whether the trench is costed. Switch it off where the pipe prices include it."""
     sand_below_m: NonNegative = 0.1
     """Sand under the pipes (Tachibana 2023)."""
     sand_above_m: NonNegative = 0.1
@@ -95,7 +113,7 @@ class Material(Section):
 
     life_years: Years = 40
     """Life of the pipes and their trench (Tachibana 2023)."""
-    escalation: Rate | None = None
+    escalation: Escalation | None = None
     """Yearly rise in the price of these pipes. Without it, economics.escalation."""
     wall_clearance_m: NonNegative = 0.2
     """From the casing to the trench wall. Estimate."""

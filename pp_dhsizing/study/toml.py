@@ -1,5 +1,6 @@
 """The study file: reading its text, and writing it with every setting explained."""
 
+import re
 import textwrap
 import tomllib
 from collections.abc import Collection, Iterator
@@ -13,23 +14,38 @@ from pp_dhsizing.study.keys import section_type
 
 FORMAT_VERSION = 1
 
+_LOOSE = re.compile(
+    r"""(?P<kept>"{3}(?s:.*?)"{3}|'{3}(?s:.*?)'{3}|"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*)"""
+    r"|(?P<flag>(?<=[=\s])(?i:true|false)(?=[ \t]*(?:[#,}\n]|\Z)))"
+    r"|[\xa0\u2000-\u200b\u202f\u3000\ufeff]"
+)
+
 
 def parse(text: str, *, source: str) -> dict[str, Any]:
     """The settings in the text of a study file."""
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
     try:
-        settings = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        settings = tomllib.loads(_LOOSE.sub(_tidied, text))
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{source} is not valid TOML: {error}. Write decimals with a point, put text in "
             "straight quotes, and put Windows paths in 'single quotes'."
         ) from None
-    version = settings.pop("format_version", FORMAT_VERSION)
-    if version != FORMAT_VERSION:
-        raise InputError(
-            f"{source} has format_version {version!r}, and this release reads {FORMAT_VERSION}. "
-            "Upgrade pp_dhsizing."
-        )
+    for key in [key for key in settings if key.strip().lower() == "format_version"]:
+        if str(version := settings.pop(key)).strip() not in {
+            f"{FORMAT_VERSION}",
+            f"{FORMAT_VERSION}.0",
+        }:
+            raise InputError(
+                f"{source} has format_version {version!r}, and this release reads "
+                f"{FORMAT_VERSION}. Upgrade pp_dhsizing."
+            )
     return settings
+
+
+def _tidied(match: re.Match[str]) -> str:
+    """Outside text and comments, "True" is true and any kind of space is a space."""
+    return match[0] if match["kept"] else match[0].lower() if match["flag"] else " "
 
 
 def parse_value(text: str) -> Any:
