@@ -1,6 +1,5 @@
 """Every setting of a study, with where its value comes from."""
 
-import functools
 import re
 from collections.abc import Iterator
 from importlib import resources
@@ -8,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pydantic import BaseModel
 
+from pp_dhsizing.errors import InputError
 from pp_dhsizing.network import record
 from pp_dhsizing.report import headline
 from pp_dhsizing.report.wording import spoken
@@ -21,9 +21,11 @@ OWN, PRESET, DEFAULT, ESTIMATE = "project", "preset", "default", "estimate"
 PRESET_ESTIMATE = "preset estimate"
 _PRICE = re.compile(r"^(economics\.\w+_price_per_\w+|(trench|road_classes\..+)\.\w+_per_m\d?)$")
 _ONLY_FOR_HEAT = re.compile(
-    r"^(temperatures|heat_loss|demand|load|substation)\.|\.heat_|boiling|min_consumer_dp"
+    r"^(temperatures|heat_loss|demand|load|substation|pump)\."
+    r"|\.(heat_|electricity_|boiling|min_consumer_dp|local_loss_share)"
 )
-_ONLY_FOR = ("water", "gas")
+_NOT_FOR = {"water": (), "gas": ("water",)}
+_NOT_FOR_HEAT = ("water", "cost_function")
 _ONLY_FOR_LAYERS = ("input", "routing")
 _NOT_FOR_SIZING = ("operation", "heat_storage", "tariffs", "plant_units")
 _REMARK = re.compile(r"\s*Estimate[^.]*\.")
@@ -52,21 +54,22 @@ def settings_of(design: "Design") -> list[Setting]:
 
     A study does not know how it was made, so a value that equals the default counts as that.
     """
-    used = list(_flat(design.study))
-    values = {f"{group}.{name}": value for group, name, value, _ in used}
-    default, (preset, guessed) = _values(Study()), _preset_of(values)
-    unused = {*_NOT_FOR_SIZING, *_ONLY_FOR} - {headline.network(design)}
+    default, (preset, guessed) = _priced_as(Study(), design.study), _preset_of(design.study)
+    assumed = " ".join(design.findings.message[design.findings.kind == "setting_assumed"])
+    unused = {*_NOT_FOR_SIZING, *_NOT_FOR.get(headline.network(design), _NOT_FOR_HEAT)}
     if not record.is_built(design.net):
         unused.update(_ONLY_FOR_LAYERS)
     found = []
-    for group, name, value, meaning in used:
+    for group, name, value, meaning in _flat(design.study):
         key, section = f"{group}.{name}", group.partition(".")[0]
         if section in unused or (not headline.carries_heat(design) and _ONLY_FOR_HEAT.search(key)):
             continue
         # A class or material of the user's starts from the built-in road or steel.
         start = {"road_classes": "road", "materials": "steel"}.get(section)
         like = key if key in default or not start else f"{section}.{start}.{name}"
-        if like in preset and preset[like] == value:
+        if f" {key} = " in assumed:
+            origin = ESTIMATE
+        elif like in preset and preset[like] == value:
             origin = PRESET_ESTIMATE if name in guessed else PRESET
         elif like in default and default[like] == value:
             origin = ESTIMATE if "Estimate" in meaning else DEFAULT
@@ -85,23 +88,22 @@ def price_notice(design: "Design", settings: list[Setting], sources: list[str]) 
         for each in settings
         if _PRICE.match(each.key)
         and each.value
+        and (design.study.trench.included or each.group == "economics")
         and (each.group in classes or not each.group.startswith("road_classes."))
         and ("sales" not in each.name or design.study.routing.connect == "profitable")
     ]
     defaults = sum(each.origin in (DEFAULT, ESTIMATE) for each in prices)
     presets = sum(each.origin in (PRESET, PRESET_ESTIMATE) for each in prices)
     guessed = ["estimate" in source.lower() for source in sources if source]
+    is_energy = sorted({each.group == "economics" for each in prices})
+    kinds = " and ".join("energy prices" if each else "trench rates" for each in is_energy)
     parts = []
     if any(guessed):
         parts.append(f"{'The' if all(guessed) else 'Some'} pipe prices are estimates.")
     for count, origin in ((defaults, "built-in estimates"), (presets, "those of a preset")):
         if count:
             share = "All" if count == len(prices) else f"{count} of the {len(prices)}"
-            parts.append(f"{share} trench rates and energy prices are {origin}.")
-    if defaults and design.summary["currency"].upper() != "EUR":
-        parts.append(
-            f"The built-in ones are in EUR and were not converted to {design.summary['currency']}."
-        )
+            parts.append(f"{share} {kinds} are {origin}.")
     if not parts:
         return ""
     return " ".join([*parts, "Put in local quotations before you budget or order."])
@@ -133,22 +135,32 @@ def _values(study: Study) -> dict[str, Any]:
     return {f"{group}.{name}": value for group, name, value, _ in _flat(study)}
 
 
-@functools.cache
-def _presets() -> list[tuple[dict[str, Any], set[str]]]:
-    """Where each preset departs from the defaults, and the names that it calls estimates."""
-    default, found = _values(Study()), []
+def _priced_as(model: Study, study: Study) -> dict[str, Any]:
+    """The values of `model`, with its prices converted as they would have been for `study`."""
+    money = study.economics.model_dump(include={"currency", "units_per_eur"})
+    values = _values(model)
+    if money["currency"] == model.economics.currency:
+        return values
+    try:
+        converted = _values(model.updated({"economics": money}))
+    except InputError:  # Without an exchange rate, the user had to give every price.
+        return values
+    return converted | {f"economics.{name}": values[f"economics.{name}"] for name in money}
+
+
+def _preset_of(study: Study) -> tuple[dict[str, Any], set[str]]:
+    """Where the study's preset departs from the defaults, and the names that it calls estimates.
+
+    It is the one of whose departures the study keeps a third: chance does not give that many.
+    """
+    default, values = _values(Study()), _values(study)
     for file in (resources.files("pp_dhsizing.study") / "presets").iterdir():
-        values = _values(Study.preset(file.name.removesuffix(".toml")))
-        guessed = re.findall(r"^(\w+) =.*# estimate$", file.read_text("utf-8"), re.MULTILINE)
-        found.append(({k: v for k, v in values.items() if v != default.get(k)}, set(guessed)))
-    return found
-
-
-def _preset_of(values: dict[str, Any]) -> tuple[dict[str, Any], set[str]]:
-    """The preset of which the study keeps a third or more: chance does not give that many."""
-    for preset, guessed in _presets():
-        if 3 * sum(values.get(key) == value for key, value in preset.items()) >= len(preset):
-            return preset, guessed
+        preset = Study.preset(file.name.removesuffix(".toml"))
+        keys = [key for key, value in _values(preset).items() if value != default.get(key)]
+        own = _priced_as(preset, study)
+        if 3 * sum(values.get(key) == own[key] for key in keys) >= len(keys):
+            guessed = re.findall(r"^(\w+) =.*# estimate$", file.read_text("utf-8"), re.MULTILINE)
+            return {key: own[key] for key in keys}, set(guessed)
     return {}, set()
 
 

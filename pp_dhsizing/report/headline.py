@@ -73,6 +73,7 @@ def method_text(design: "Design") -> str:
     rule = s["baseline"]["max_pa_per_m"]
     texts = {
         "gradient": f"The sizes follow the gradient rule of {rule:g} Pa/m.",
+        "equal-gradient": "The sizes spread the pressure that may be lost evenly over the pipes.",
         "stepwise": "The sizes follow the stepwise procedure of Tachibana (2023).",
     }
     return texts.get(s["method"], "The sizes were given, not chosen.")
@@ -91,8 +92,7 @@ def annual_parts(design: "Design") -> list[Part]:
 def figures(design: "Design") -> list[Figure]:
     """All that apply to the kind of network, the three on money first."""
     s, money = design.summary, design.summary["currency"]
-    length_m, indirect = s["trench_length_m"], s.get("indirect_cost")
-    if indirect:
+    if indirect := s.get("indirect_cost"):
         note = f"plus {number(indirect)} {money} of indirect cost"
     else:
         built_m = design.segments.length_m[design.segments.investment > 0].sum()
@@ -109,6 +109,7 @@ def figures(design: "Design") -> list[Figure]:
         ),
         _saving(s),
         *_energy_figures(design),
+        *_flow_figures(s),
     ]
     if s.get("pump_lift_bar") and known(s["pump_lift_bar"]):
         duty = {"kg/s": s.get("pump_mdot_kg_per_s"), "kW electric": s.get("pump_power_kw")}
@@ -117,8 +118,6 @@ def figures(design: "Design") -> list[Figure]:
     unconnected = s["buildings_unconnected"]
     note = f"{unconnected:,} not connected" if unconnected else "all are connected"
     found.append(Figure("Consumers", number(s["buildings_connected"]), "", note))
-    if not carries_heat(design):
-        found.append(Figure("Length", number(length_m), "m", counted(s["segments"], "segment")))
     return found
 
 
@@ -141,6 +140,27 @@ def _energy_figures(design: "Design") -> list[Figure]:
         together = s.get("connected_load_kw") or 0
         note = f"of {figure(together)} kW connected" if together > s["peak_load_kw"] * 1.001 else ""
         found.append(Figure("Peak load", figure(s["peak_load_kw"]), "kW", note or "all at once"))
+    return found
+
+
+def _flow_figures(s: dict[str, Any]) -> list[Figure]:
+    """Those of water and gas."""
+    wanted = {
+        "demand_kg_per_s": ("Demand", "kg/s", "all at once"),
+        "min_consumer_pressure_bar": ("Lowest pressure", "bar", "gauge, at a consumer"),
+        "max_velocity_m_per_s": ("Highest velocity", "m/s", "in any pipe"),
+        "max_water_age_h": ("Oldest water", "h", "at the net's flows"),
+    }
+    found = [
+        Figure(label, figure(s[key]), unit, note)
+        for key, (label, unit, note) in wanted.items()
+        if known(s.get(key))
+    ]
+    if fire := s.get("fire"):
+        note = f"in the worst of {counted(fire['cases'], 'fire')}: {fire['worst']}"
+        found.append(
+            Figure("Pressure to spare", number(fire["spare_pressure_bar"], 2), "bar", note)
+        )
     return found
 
 

@@ -77,6 +77,8 @@ def _segments(design: "Design", table: pd.DataFrame) -> dict[str, Any]:
     options = design._medium.options
     if headline.network(design) == "cooling":
         table["heat_loss_w"] *= -1
+    elif not headline.carries_heat(design):
+        table["heat_loss_w"] = None
     table["reason"] = table.limited_by.map(neighbours.reasons(design))
     columns = neighbours.neighbours(design)
     figures = [neighbours.option_figures(design, column) for column in columns]
@@ -95,8 +97,9 @@ def _segments(design: "Design", table: pd.DataFrame) -> dict[str, Any]:
             ("road_class", "Road class", "", None),
             ("length_m", "Length", "m", 1),
             ("load_kw", "Load", "kW", 1),
-            ("mdot_kg_per_s", "Flow", "kg/s", 4),
+            ("mdot_kg_per_s", "Flow", "kg/s", 6),
             ("heat_loss_w", headline.loss_word(design), "W", 0),
+            ("residence_time_h", "Residence time", "h", 2),
         ),
         "options": [
             {name: _numbers(each[name], decimals) for name, decimals in _OPTION_DECIMALS.items()}
@@ -117,10 +120,11 @@ def _consumers(design: "Design") -> dict[str, Any]:
             ("reason", "Why not", "", None),
             ("peak_kw", "Peak load", "kW", 1),
             ("annual_kwh", "Demand", "kWh/a", 0),
-            ("mdot_kg_per_s", "Flow", "kg/s", 4),
+            ("mdot_kg_per_s", "Flow", "kg/s", 6),
             ("dp_bar", "Pressure difference", "bar", 2),
-            ("p_bar", "Supply pressure", "bar", 3),
+            ("p_bar", "Supply pressure", "bar", 4),
             ("t_supply_c", "Supply", "°C", 1),
+            ("water_age_h", "Water age", "h", 1),
         ),
     }
 

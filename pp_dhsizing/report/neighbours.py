@@ -6,7 +6,6 @@ import numpy as np
 
 from pp_dhsizing.arrays import Floats, Ints
 from pp_dhsizing.catalogue import buried
-from pp_dhsizing.physics.friction import PA_PER_BAR
 from pp_dhsizing.sizing.options import chosen
 
 if TYPE_CHECKING:
@@ -73,8 +72,6 @@ def option_figures(design: "Design", column: Ints) -> dict[str, Floats]:
         + chosen(options.civil_investment, column),
         "velocity": chosen(case.speeds, column),
         "gradient": chosen(case.gradients, column),
-        "drop": np.abs(chosen(case.drops, column)),
+        "drop": np.abs(chosen(case.drops_bar, column)),
     }
-    if case.units_per_pa != 1 / PA_PER_BAR:
-        figures["drop"] = np.full(len(column), np.nan)
     return {name: np.where(column >= 0, values, np.nan) for name, values in figures.items()}

@@ -52,6 +52,7 @@ def write_page(
         parts=headline.annual_parts(design),
         chart=profile.chart(design),
         plants=_plants(design),
+        cases=_cases(design),
         by_size=_records(quantities.costs_by(design, "dn").rename(index="DN {}".format)),
         by_class=_records(quantities.costs_by(design, "road_class")),
         totals=quantities.totals(design, bill),
@@ -105,6 +106,26 @@ def _plants(design: "Design") -> list[list[str]]:
         [headline.plant_word(design), *map(heads.__getitem__, table)],
         *([str(name), *map(wording.figure, values)] for name, values in rows),
     ]
+
+
+def _cases(design: "Design") -> list[list[str]]:
+    """As `_plants`, for the further load cases; empty if there are none."""
+    cases = design.summary.get("cases")
+    if not cases:
+        return []
+    heads = {
+        "pump_lift_bar": "Lift, bar",
+        "min_consumer_pressure_bar": "Lowest pressure, bar",
+        "max_velocity_m_per_s": "Highest velocity, m/s",
+    }
+    rows = [
+        {"Case": case["name"]}
+        | {head: wording.figure(case[key]) for key, head in heads.items() if key in case}
+        | {f"{name}, kW": wording.number(kw) for name, kw in case.get("plants_kw", {}).items()}
+        for case in cases
+    ]
+    columns = list(dict.fromkeys(itertools.chain(*rows)))
+    return [columns, *([row.get(head, wording.NONE) for head in columns] for row in rows)]
 
 
 def _findings(design: "Design") -> list[tuple[str, int, list[tuple[int, str]]]]:

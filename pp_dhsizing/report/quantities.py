@@ -70,13 +70,18 @@ def bill_of(design: "Design") -> Bill:
     replaced = (table.work == REPLACED).to_numpy()
     scale = np.where(replaced, settings.replacement_factor, 1.0)
     pipes = _pipes(design, table, table.pipe_investment / scale / settings.fittings_factor)
-    items = _trench(design, table[table.work != KEPT])
+    items = _trench(design, dug(design, table))
     allowance = float(pipes.amount.sum()) * (settings.fittings_factor - 1)
     surcharge = float((table.investment * (1 - 1 / scale)).sum())
     investment = design.summary["investment"]
     rest = investment - pipes.amount.sum() - items.amount.sum() - allowance - surcharge
     rest = float(rest) if abs(rest) > 1e-9 * investment else 0.0
     return Bill(table, pipes, _fittings(table), items, allowance, surcharge, rest)
+
+
+def dug(design: "Design", segments: pd.DataFrame) -> pd.DataFrame:
+    """Those of a bill's segments for which a trench is paid."""
+    return segments[(segments.work != KEPT) & design.study.trench.included]
 
 
 def costs_by(design: "Design", column: str) -> pd.DataFrame:

@@ -35,7 +35,7 @@ class Section(NamedTuple):
 
 def sections_of(design: "Design", bill: quantities.Bill) -> list[Section]:
     """Each class is shown with the product of which most metres are laid in it."""
-    built = bill.segments[bill.segments.work != quantities.KEPT]
+    built = quantities.dug(design, bill.segments)
     return [_section(design, str(name), rows) for name, rows in built.groupby("road_class")]
 
 

@@ -152,14 +152,16 @@ def _consumers(book: Any, design: "Design") -> None:
         Column("connected", "Connected", 12),
         Column("peak_kw", "Peak load (kW)", 12, 1),
         Column("annual_kwh", "Demand (kWh/a)", 14, 0),
-        Column("mdot_kg_per_s", "Flow (kg/s)", 10, 3),
+        Column("mdot_kg_per_s", "Flow (kg/s)", 11, 3 if headline.carries_heat(design) else 6),
         Column("dp_bar", "Pressure difference (bar)", 17, 2),
         Column("p_bar", "Supply (bar)", 10, 3),
         Column("t_supply_c", "Supply (°C)", 10, 1),
+        Column("water_age_h", "Water age (h)", 11, 1),
         Column("segment", "Segment", 11),
         Column("reason", "Why not connected", 40),
     ]
-    own = [name for name in table if name not in columns.names("consumers")]
+    taken = {*columns.names("consumers"), *(column.name for column in results)}
+    own = [name for name in table if name not in taken]
     fitting = table[own].count().cumsum() <= max(_MOST_OWN_CELLS, len(table))
     wanted = [*results, *(Column(name, str(name), 16) for name in own if fitting[name])]
     note = f"{served.sum():,} connected and {(~served).sum():,} not. Input columns come last."

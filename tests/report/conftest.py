@@ -1,10 +1,8 @@
 """Small designs of every kind that the report must show, each made and written once."""
 
-import dataclasses
 import functools
 
 import geopandas as gpd
-import numpy as np
 import pandapipes as pp
 import pytest
 import shapely
@@ -17,7 +15,7 @@ MARKUP = '</script><img src=x onerror="alert(1)">{{7*7}}'
 TEXTS = ["=1+1", "http://example.invalid/", "<r><t>x</t></r>", MARKUP, "@SUM(A1)", "bell\x07"]
 KINDS = (
     "plain", "cooling", "yen", "twin", "texts", "two_plants",
-    "no_places", "renewed", "too_small", "water", "lone",
+    "no_places", "renewed", "too_small", "water", "gas", "lone",
 )  # fmt: skip
 
 
@@ -67,34 +65,29 @@ def own_net(bores_mm=(100, 100, 100), status=("new", "new", "new"), *, places=No
     return net
 
 
-def as_water(design):
-    """What a net without heat leaves of a design."""
-    heat = ("peak_", "annual_heat_mwh", "annual_heat_loss_mwh", "heat_", "linear", "pump_", "cost_")
-    summary = {key: None if key.startswith(heat) else v for key, v in design.summary.items()}
-    del summary["annual_heat_mwh"], summary["cases"]
-    summary |= {
-        "network": "water",
-        "annual_heat_loss_cost": 0.0,
-        "annual_pumping_cost": 0.0,
-        "annual_cost": summary["annual_capital_cost"],
-        "baseline": {"max_pa_per_m": 100.0, "annual_cost": None, "feasible": False},
-        "method": "given",
-    }
-    return dataclasses.replace(
-        design,
-        summary=summary,
-        segments=design.segments.drop(columns=["heat_loss_w", "load_kw", "tees", "bends"]),
-        consumers=design.consumers.drop(columns=["peak_kw", "annual_kwh", "dp_bar", "t_supply_c"]),
-        plants=design.plants[["name", "mdot_kg_per_s", "p_bar", "geometry"]],
-        pressures=design.pressures.assign(p_return_bar=np.nan),
-    )
+def one_pipe_net(fluid, p_bar, mdot_kg_per_s):
+    """The same fork, fed by an ext grid."""
+    net = pp.create_empty_network(fluid=fluid)
+    pp.create_junctions(net, 4, p_bar, 283.15, height_m=[10, 12, 14, 11])
+    pp.create_pipes_from_parameters(net, [0, 1, 1], [1, 2, 3], [0.2, 0.1, 0.05], 100, k_mm=0.1)
+    pp.create_ext_grid(net, 0, p_bar, 283.15)
+    pp.create_sinks(net, [2, 3], mdot_kg_per_s)
+    return net
 
 
 @functools.cache
 def design_of(kind):
     quick = dhs.Study().updated({"sizing.method": "gradient"})
     if kind == "water":
-        return as_water(design_of("no_places"))
+        changes = {"water.fire_flow_l_per_s": 13, "cases": [{"name": "Summer", "load_factor": 1.5}]}
+        return dhs.size_network(one_pipe_net("water", 4, 3.0), dhs.Study().updated(changes))
+    if kind == "gas":
+        return dhs.size_network(
+            one_pipe_net("hgas", 0.05, 0.01), quick.updated({"trench.included": False})
+        )
+    if kind == "converted":
+        changes = {"economics.currency": "JPY", "trench.sand_per_m3": 7000}
+        return dhs.size_network(own_net(), quick.updated(changes))
     if kind == "too_small":
         return dhs.evaluate(own_net((35, 35, 35), ("locked", "locked", "existing")), quick)
     if kind == "renewed":

@@ -34,9 +34,17 @@ def test_the_page_has_the_summary_and_no_gaps(kind, designs, written):
 
 def test_water_has_no_heat_figures(written):
     text = text_of(written("water"))
-    assert "Water network" in text
+    assert all(word in text for word in ("Water network", "Lowest pressure", "fires", "Summer"))
+    assert re.search(r"min_pressure_bar 2 estimate", text)
     for word in ("Heat loss", "MWh delivered", "Pump duty", "Return", "supply_c", "80/50"):
         assert word not in text
+
+
+def test_pipework_without_a_trench_shows_none(written):
+    text = text_of(written("gas"))
+    assert "Gauge pressure, mbar" in text
+    assert "Trench sections" not in text
+    assert "trench rates" not in text
 
 
 def test_cooling_speaks_of_gain(designs, written):
@@ -88,9 +96,12 @@ def test_the_price_notice_counts_what_is_not_the_projects_own(designs, written):
     design = designs("plain")
     own = [each._replace(origin="project") for each in assumptions.settings_of(design)]
     assert assumptions.price_notice(design, own, ["quotation.csv"]) == ""
-    unconverted = dataclasses.replace(design, summary=design.summary | {"currency": "JPY"})
-    notice = assumptions.price_notice(unconverted, assumptions.settings_of(design), [])
-    assert "not converted to JPY" in notice
+
+
+def test_converted_defaults_are_still_estimates(designs):
+    origins = {each.key: each.origin for each in assumptions.settings_of(designs("converted"))}
+    assert origins["trench.spoil_per_m3"] == "estimate"
+    assert origins["trench.sand_per_m3"] == origins["economics.currency"] == "project"
 
 
 def test_the_planners_folders_are_left_out(designs, tmp_path):
