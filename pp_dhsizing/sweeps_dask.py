@@ -53,13 +53,17 @@ def run(job: Job, studies: list[Study], executor: Any) -> Finished:
                 )
             except ImportError as error:
                 result = failure(error, "Install pp_dhsizing on the Dask scheduler and workers")
-            except (Exception, CancelledError) as error:
+            except CancelledError:
+                result = Result("failed", "Dask cancelled the case, or its scheduler went away.")
+            except Exception as error:
                 result = failure(error, "The Dask cluster failed")
-            yield positions[future.key], result
+            # Otherwise the cluster would compute it again if its worker died.
+            future.release()
+            yield positions.pop(future.key), result
     finally:
         # The scheduler may be gone.
         with suppress(Exception):
-            client.cancel([*futures, shared])
+            client.cancel([shared, *(each for each in futures if not each.done())])
 
 
 def _unpack(job: bytes) -> Any:

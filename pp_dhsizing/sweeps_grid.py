@@ -141,7 +141,8 @@ def _settings(
                     yield f"{key}.{entry}"
                     continue
                 # A mistyped name would add a road class or a material that nothing uses.
-                if entry not in (known := getattr(study, key, value)):
+                known = getattr(study, key, value)
+                if keys.spelled_as(entry, known) not in known:
                     raise InputError(
                         f'{key} has no "{entry}". Use one of {", ".join(known)}, or add it to '
                         "the study."

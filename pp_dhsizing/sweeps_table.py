@@ -28,6 +28,12 @@ _FIGURES = [
     "annual_saving",
 ]
 _BY_SEGMENT = ["stable_segments", "sizes", "std_types"]
+_DTYPES = {
+    "integer": "Int64",
+    "boolean": "boolean",
+    "floating": float,
+    "mixed-integer-float": float,
+}
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -76,11 +82,12 @@ class Sweep:
             error=pd.Series([each.error for each in self.results], dtype=object),
             status=[each.status for each in self.results],
         )
-        figures = pd.DataFrame([_figures(each.summary) for each in self.results], index)
+        figures = pd.DataFrame([_figures(each.summary) for each in self.results], dtype=object)
         rest = figures.columns.difference([*_FIGURES, *head.columns], sort=False)
         figures = figures.reindex(columns=[*_FIGURES, *rest]).astype(dict.fromkeys(_FIGURES, float))
-        if "baseline_feasible" in figures:
-            figures["baseline_feasible"] = figures.baseline_feasible.astype("boolean")
+        # Counts stay whole beside the gaps that failed cases leave.
+        kinds = {name: pd.api.types.infer_dtype(figures[name]) for name in rest}
+        figures = figures.astype({name: _DTYPES.get(kind, object) for name, kind in kinds.items()})
 
         segments = self.segments
         stable = segments.index[segments.stable].tolist()

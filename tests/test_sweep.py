@@ -15,6 +15,7 @@ from pp_dhsizing.network import trace
 from tests.nets import heat_net
 
 PRICE, HOURS = "economics.electricity_price_per_mwh", "demand.full_load_hours"
+NET = heat_net()
 
 
 def built(loads, study=None):
@@ -120,9 +121,6 @@ def test_a_grid_that_cannot_work_is_refused_before_any_work(grid, words, calls):
     assert not calls
 
 
-NET = heat_net()
-
-
 @pytest.mark.parametrize("loads", [{"peak_kw": [300, 500]}, {"annual_kwh": [6e5, 1e6]}])
 def test_other_hours_equal_building_the_net_with_them(loads):
     net = built(loads)
@@ -145,3 +143,23 @@ def test_keys_that_cannot_act_on_this_net_are_refused():
     own.heat_consumer["annual_kwh"] = 1e6
     with pytest.raises(dhs.InputError, match="annual_kwh of its own"):
         dhs.sweep(own, None, {HOURS: [1000]})
+
+
+def one_pipe_net(fluid, p_bar, mdot):
+    net = pp.create_empty_network(fluid=fluid)
+    pp.create_junctions(net, 4, p_bar, 283.15)
+    pp.create_ext_grid(net, 0, p_bar, 283.15)
+    pp.create_pipes_from_parameters(net, [0, 1, 1], [1, 2, 3], 0.5, inner_diameter_mm=150)
+    pp.create_sinks(net, [2, 3], [mdot, mdot / 3])
+    return net
+
+
+@pytest.mark.parametrize("given", [("water", 5, 8), ("hgas", 4, 0.1)])
+def test_water_and_gas(given):
+    key = "limits.min_pressure_bar"
+    sent = pickle.loads(pickle.dumps(one_pipe_net(*given)))
+    table = dhs.sweep(sent, None, {key: [3.95, 50]})
+    design = dhs.size_network(one_pipe_net(*given), dhs.Study().updated({key: 3.95}))
+    assert table.feasible.tolist() == [True, False]
+    assert table.annual_cost[0] == pytest.approx(design.summary["annual_cost"], rel=1e-12)
+    assert table.std_types[0] == design.segments.set_index("segment").std_type.to_dict()

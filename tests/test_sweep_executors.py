@@ -88,17 +88,6 @@ def test_an_executor_that_fails_makes_rows():
         dhs.sweep(heat_net(), None, GRID, 4)
 
 
-def test_a_broken_pool_loses_only_the_case_that_kills_its_worker(serial):
-    def broken(count):
-        raise BrokenProcessPool
-
-    studies = [dhs.Study(), Fatal()]
-    results = dict(sweeps_executor.run(Job(heat_net(), {}), studies, Remote(broken)))
-    assert results[1].status == "failed"
-    assert "exit code 9" in results[1].error
-    assert results[0].summary["annual_cost"] == pytest.approx(serial.annual_cost[0], rel=1e-12)
-
-
 ECHO = """
 import pickle, sys
 while True:
@@ -107,12 +96,15 @@ while True:
 """
 
 
-def test_a_dead_worker_is_replaced(monkeypatch):
+def test_a_broken_pool_loses_only_the_cases_that_kill_their_workers(monkeypatch):
+    def broken(count):
+        raise BrokenProcessPool
+
     monkeypatch.setattr(sweeps_local, "_PROGRAM", ECHO)
-    cases = deque(enumerate([Fatal(), "one", Fatal(), Fatal(), "four"]))
-    results = dict(sweeps_local.in_processes("job", cases, 2))
+    cases = [Fatal(), "one", Fatal(), Fatal(), "four"]
+    results = dict(sweeps_executor.run("job", cases, Remote(broken)))
     assert [results[case] for case in (1, 4)] == ["one", "four"]
-    assert [results[case].status for case in (0, 2, 3)] == ["failed"] * 3
+    assert all("exit code 9" in results[case].error for case in (0, 2, 3))
 
 
 def test_cases_are_kept_where_no_worker_starts(monkeypatch):
@@ -123,20 +115,23 @@ def test_cases_are_kept_where_no_worker_starts(monkeypatch):
 
 
 UNGUARDED = """
-import logging, sys
 import pp_dhsizing as dhs
 from pp_dhsizing import sweeps_local
 from tests.nets import heat_net
 
-sweeps_local.START_SECONDS = -1
+def shown(*given, real=sweeps_local.in_processes):
+    for position, result in real(*given):
+        print("cost", result.summary["annual_cost"])
+        yield position, result
+
+sweeps_local.in_processes, sweeps_local.START_SECONDS = shown, -1
 sweeps_local.default_workers = lambda pipes: 1
-logging.basicConfig(level=logging.INFO, stream=sys.stdout, force=True)
 dhs.sweep(heat_net(), None, {"economics.subsidy": [share / 500 for share in range(500)]})
 """
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
-def test_a_script_needs_no_guard_and_ctrl_c_leaves_no_worker(tmp_path):
+def test_a_script_needs_no_guard_and_ctrl_c_leaves_no_worker(tmp_path, serial):
     psutil = pytest.importorskip("psutil")
     (tmp_path / "script.py").write_text(UNGUARDED)
     with subprocess.Popen(
@@ -149,7 +144,8 @@ def test_a_script_needs_no_guard_and_ctrl_c_leaves_no_worker(tmp_path):
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as script:
         try:
-            assert any(line.endswith("Cases done: 1 of 500\n") for line in script.stdout)
+            first = next(line for line in script.stdout if line.startswith("cost"))
+            assert float(first.split()[1]) == pytest.approx(serial.annual_cost[0], rel=1e-12)
             workers = psutil.Process(script.pid).children()
             script.send_signal(signal.SIGINT)
             assert "KeyboardInterrupt" in script.communicate(timeout=60)[0]
