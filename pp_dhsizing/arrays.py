@@ -8,4 +8,10 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[np.floating[Any]]
 Ints: TypeAlias = NDArray[np.integer[Any]]
 Bools: TypeAlias = NDArray[np.bool_]
+Position: TypeAlias = int | np.integer[Any]
 Numbers: TypeAlias = Floats | float
+
+
+def sum_by(groups: Ints, values: Floats, count: int = 0) -> Floats:
+    """The values added up by group, for at least `count` groups."""
+    return np.asarray(np.bincount(groups, values, count), dtype=float)

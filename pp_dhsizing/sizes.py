@@ -19,6 +19,9 @@ from pp_dhsizing.sizing.gradient import size_by_gradient
 from pp_dhsizing.sizing.medium import Medium, Trial
 from pp_dhsizing.sizing.optimal import size_optimally
 from pp_dhsizing.study import Study
+from pp_dhsizing.utilities.kind import kind_of
+from pp_dhsizing.utilities.medium import OnePipeNetwork
+from pp_dhsizing.utilities.methods import size_one_pipe
 
 
 def size_network(net: Net, study: Study | None = None) -> Design:
@@ -42,7 +45,14 @@ def size_network(net: Net, study: Study | None = None) -> Design:
     method, gap, stages = medium.study.sizing.method, None, None
     with stage("Sizing by the gradient rule"):
         trial = baseline = size_by_gradient(medium, rough=method != "gradient")
-    if method == "optimal":
+    if isinstance(medium, OnePipeNetwork):
+        trial, gap, stages = size_one_pipe(medium, baseline)
+    elif method == "equal-gradient":
+        raise InputError(
+            'The method "equal-gradient" is for water and gas. For heat, set sizing.method to '
+            '"optimal", "stepwise" or "gradient".'
+        )
+    elif method == "optimal":
         with stage("Finding the least-cost sizes"):
             trial, gap = size_optimally(medium, baseline)
     elif method == "stepwise":
@@ -113,7 +123,8 @@ def set_sizes(net: Net, sizes: Mapping[int, str], study: Study | None = None) ->
     lone = products.twin_gap_mm.notna().to_numpy()[product] & ~table.paired.to_numpy()[rows]
     if lone.any():
         raise InputError(
-            f"Segment {some(table.segment[rows[lone]])} is one pipe alone. Choose a single pipe for it."
+            f"Segment {some(table.segment[rows[lone]])} is one pipe alone. Choose a single pipe "
+            "for it."
         )
     choice = medium.options.present.copy()
     choice[rows] = product
@@ -123,7 +134,9 @@ def set_sizes(net: Net, sizes: Mapping[int, str], study: Study | None = None) ->
 def prepare(net: Net, study: Study | None) -> Medium:
     check_net(net)
     with stage("Tracing the net"):
-        return HeatNetwork(net, record.study_of(net, study))
+        study = record.study_of(net, study)
+        kind = kind_of(net, study)
+        return HeatNetwork(net, study) if kind == "heat" else OnePipeNetwork(net, study, kind)
 
 
 def _take_over(net: Net, result: Net) -> None:

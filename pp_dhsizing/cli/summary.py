@@ -15,7 +15,8 @@ def summary_text(design: Design) -> str:
     rows = {
         "Consumers": f"{s['buildings_connected']:,} connected{left_out}"
         + (f"; peak {s['peak_load_kw']:,.0f} kW" if s.get("peak_load_kw") else ""),
-        "Trench": f"{s['trench_length_m']:,.0f} m in {s['segments']:,} segments, DN {sizes.min()} to {sizes.max()}",
+        "Trench": f"{s['trench_length_m']:,.0f} m in {s['segments']:,} segments, "
+        f"DN {sizes.min()} to {sizes.max()}",
         "Investment": f"{s['investment']:,.0f} {money}",
         "Annual cost": f"{s['annual_cost']:,.0f} {money}",
         "  capital": f"{s['annual_capital_cost']:,.0f}",

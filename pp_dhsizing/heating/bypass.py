@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pp_dhsizing.arrays import Floats, Ints
+from pp_dhsizing.arrays import Floats, Ints, sum_by
 from pp_dhsizing.forest import Forest
 from pp_dhsizing.heating.conditions import Conditions
 from pp_dhsizing.network.graph import Graph
@@ -36,7 +36,7 @@ def with_bypass(
 
     def ratios(tree: Forest, nodes: Ints, at: Ints, extra: Floats) -> Floats:
         """Along one pipe, this is the flow needed over the flow there is."""
-        through = carried[nodes] + tree.subtree_sum(np.bincount(at, extra, len(nodes)))
+        through = carried[nodes] + tree.subtree_sum(sum_by(at, extra, len(nodes)))
         kept = np.exp(-cooling[nodes] / np.maximum(through, 1e-9))
         drop_k = tree.passed_down(0.0, kept, (1 - kept) * pull_k[nodes])[at]
         return np.asarray(

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pp_dhsizing.arrays import Floats, Ints
+from pp_dhsizing.arrays import Floats, Ints, sum_by
 from pp_dhsizing.heating import plants, simultaneity
 from pp_dhsizing.heating.levels import Levels
 from pp_dhsizing.heating.pumps import find_pumps, lowest_pressure_bar, root_potentials, set_pumps
@@ -76,7 +76,7 @@ class HeatCase:
         self.capacity_w = np.nan_to_num(values(net, graph.plants, "capacity_kw") * 1e3, nan=np.inf)
         # The plants whose flow is ours to choose.
         self.dispatched = np.isclose(graph.plants.mdot, values(net, graph.plants, OUR_FLOW))
-        # The heat that a plant gives with each kg; a tenth is added for losses until they are known.
+        # The heat that a plant gives with each kg, with a tenth for losses until they are known.
         self.w_per_flow = 1.1 * conditions.w_per_kg_per_s[self.zones][graph.plants.zone]
 
         # Each plant's flow in our model over that in pandapipes.
@@ -126,7 +126,7 @@ class HeatCase:
         balancing = simultaneity.balancing_draw(graph, self._relief)
         drawn = graph.demand(consumer_mdot, np.zeros(len(graph.plants))) + balancing + graph.draw
         supplied = graph.side == SUPPLY
-        total = np.bincount(graph.zone[supplied], drawn[supplied], len(self.zones))
+        total = sum_by(graph.zone[supplied], drawn[supplied], len(self.zones))
         wished = np.where(self.dispatched, np.nan, graph.plants.mdot * self.load_factor)
         plant_mdot = plants.dispatch(graph.plants, total, wished, self._capacity_mdot)
         return (
@@ -137,7 +137,7 @@ class HeatCase:
 
     @property
     def _capacity_mdot(self) -> Floats:
-        return _CAPACITY_SHARE * self.capacity_w / self.w_per_flow
+        return np.asarray(_CAPACITY_SHARE * self.capacity_w / self.w_per_flow)
 
     def predict(self, choice: Ints | None, consumer_mdot: Floats) -> Setting:
         """`consumer_mdot` are the flows in the net as it stands."""
@@ -197,7 +197,7 @@ class HeatCase:
             found.holds & several
         ]
         return Drive(
-            np.bincount(found.zone, price),
+            sum_by(found.zone, price),
             *levels.lift_range(),
             lift_cap=levels.lift_caps(),
             root_potential=root_potentials(graph, self.pumps, levels.gain),

@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pp_dhsizing.arrays import Ints
+from pp_dhsizing.arrays import Ints, Position
 from pp_dhsizing.findings import Finding, some
 from pp_dhsizing.heating.case import HeatCase
 from pp_dhsizing.heating.insulation import too_hot
 from pp_dhsizing.heating.outcome import Outcome
-from pp_dhsizing.heating.plants import plant_names
 from pp_dhsizing.network import elements, record
 from pp_dhsizing.network.diagnosis import likely_causes
+from pp_dhsizing.network.outages import plant_names
 from pp_dhsizing.sizing.limits import flow_violations, in_case, segment_label
 from pp_dhsizing.sizing.options import chosen
 
@@ -34,7 +34,7 @@ def violations(case: HeatCase, outcome: Outcome, choice: Ints) -> list[Finding]:
     ]
 
 
-def requirement_label(case: HeatCase, row: int) -> str:
+def requirement_label(case: HeatCase, row: Position) -> str:
     """The consumer, plant or junction behind a requirement."""
     consumers, plants = case.graph.consumers, case.graph.plants
     feeding = plants[~plants.holds]
@@ -55,9 +55,9 @@ def _temperatures(case: HeatCase, outcome: Outcome, choice: Ints) -> Iterator[Fi
     )
     if len(hot):
         rating = medium.options.products.max_temperature_c[choice[hot[0]]]
-        t = medium.study.temperatures
+        t, others = medium.study.temperatures, f" and {len(hot) - 1} more" * (len(hot) > 1)
         message = (
-            f"{segment_label(medium, hot[0], choice)}{f' and {len(hot) - 1} more' * (len(hot) > 1)}: "
+            f"{segment_label(medium, hot[0], choice)}{others}: "
             f"the product is rated for {rating:g} °C and the water has "
             f"{max(t.supply_c, t.return_c):g} °C. Lower temperatures.supply_c, or offer other "
             "products in pipes.catalogues."
@@ -81,8 +81,9 @@ def _capacities(case: HeatCase, outcome: Outcome) -> Iterator[Finding]:
     for row in np.flatnonzero(outcome.plant_heat_w > case.capacity_w * (1 + 1e-6)):
         message = (
             f'Plant "{plant_names(case.net, plants)[row]}" must give '
-            f"{outcome.plant_heat_w[row] / 1e3:,.0f} kW, heat loss included, and has a capacity_kw of "
-            f"{case.capacity_w[row] / 1e3:,.0f}. Add capacity, or connect less load."
+            f"{outcome.plant_heat_w[row] / 1e3:,.0f} kW, heat loss included, and has a "
+            f"capacity_kw of {case.capacity_w[row] / 1e3:,.0f}. Add capacity, or connect less "
+            "load."
         )
         yield Finding("limit_capacity", message, *case.medium.drawing.xy[plants.high[row]])
 
@@ -101,9 +102,9 @@ def _lacking(case: HeatCase, outcome: Outcome) -> Iterator[Finding]:
         zone = case.graph.zone[case.needs.high[row]]
         cause = "the ext grid's pressure" if case.pumps.is_held[zone] else "pump.lift_bar"
         message = (
-            f"{requirement_label(case, row)} lacks {-outcome.spare_bar[row]:.3g} bar with a lift of "
-            f"{outcome.lift_bar[zone]:.3g} bar. Raise {cause}, or lower limits.min_consumer_dp_bar."
-            f"{_bottleneck(case, outcome, row)}"
+            f"{requirement_label(case, row)} lacks {-outcome.spare_bar[row]:.3g} bar with a lift "
+            f"of {outcome.lift_bar[zone]:.3g} bar. Raise {cause}, or lower "
+            f"limits.min_consumer_dp_bar.{_bottleneck(case, outcome, row)}"
         )
         yield Finding("limit_consumer_dp", message, *case.medium.drawing.xy[case.needs.high[row]])
 
@@ -120,7 +121,9 @@ def _bottleneck(case: HeatCase, outcome: Outcome, row: int) -> str:
     if not (fall > 0).any():
         return ""
     worst = segment[np.argsort(-fall, kind="stable")[: min(3, int((fall > 0).sum()))]]
-    return f" The bottlenecks on its way are in segment {some(table.segment[worst])}, whose size is fixed."
+    return (
+        f" The bottlenecks on its way are the fixed sizes of segment {some(table.segment[worst])}."
+    )
 
 
 def _over_rating(case: HeatCase, outcome: Outcome, choice: Ints) -> Iterator[Finding]:
@@ -139,11 +142,11 @@ def _over_rating(case: HeatCase, outcome: Outcome, choice: Ints) -> Iterator[Fin
             else f"its product's rating of {rating:g} bar"
         )
         message = (
-            f"{segment_label(medium, e, choice)} would bear {rating + over[e]:.2f} bar, over {bound}: "
-            f"{outcome.p_bar[case.pumps.outlet[zone]] - lift:.2f} bar at the pump's inlet, "
-            f"{lift:.2f} bar of lift for {requirement_label(case, row)}, and "
-            f"{levels.at_lowest[e] + levels.excess[zone]:.2f} bar from its place. Raise the limit, "
-            "offer larger or stronger pipes, or lower limits.min_consumer_dp_bar or "
+            f"{segment_label(medium, e, choice)} would bear {rating + over[e]:.2f} bar, over "
+            f"{bound}: {outcome.p_bar[case.pumps.outlet[zone]] - lift:.2f} bar at the pump's "
+            f"inlet, {lift:.2f} bar of lift for {requirement_label(case, row)}, and "
+            f"{levels.at_lowest[e] + levels.excess[zone]:.2f} bar from its place. Raise the "
+            "limit, offer larger or stronger pipes, or lower limits.min_consumer_dp_bar or "
             f"pump.static_pressure_bar.{_bottleneck(case, outcome, row)}"
         )
         yield Finding("limit_pressure", message, *medium.drawing.middle(e))
@@ -156,7 +159,8 @@ def _too_low(case: HeatCase, outcome: Outcome) -> Iterator[Finding]:
         e = int(np.where(levels.zone == zone, levels.at_highest, np.inf).argmin())
         message = (
             f"The highest point, in segment {case.medium.segments.table.segment[e]}, lacks "
-            f"{lacking[zone]:.3g} bar of the {levels.floor[zone]:.3g} bar that limits.min_pressure_bar "
-            "and limits.boiling_margin_bar ask for. Raise the pressure of the ext grid."
+            f"{lacking[zone]:.3g} bar of the {levels.floor[zone]:.3g} bar that "
+            "limits.min_pressure_bar and limits.boiling_margin_bar ask for. Raise the pressure of "
+            "the ext grid."
         )
         yield Finding("limit_low_pressure", message, *case.medium.drawing.middle(e))

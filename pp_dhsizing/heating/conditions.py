@@ -228,8 +228,8 @@ def _return_c(
             unknown, np.where((drawn_c > 25) & (drawn_c < supply_c - 5), drawn_c, guess_c), own_c
         )
         message = (
-            f"The consumers state next to no heat, so the return is taken as {own_c[unknown][0]:.4g} °C. "
-            "Set temperatures.return_c to change that."
+            "The consumers state next to no heat, so the return is taken as "
+            f"{own_c[unknown][0]:.4g} °C. Set temperatures.return_c to change that."
         )
         findings.append(Finding("return_temperature_assumed", message))
     return np.asarray(own_c.round(2))

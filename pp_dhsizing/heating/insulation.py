@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pp_dhsizing.arrays import Floats, Ints
+from pp_dhsizing.arrays import Floats, Ints, sum_by
 from pp_dhsizing.catalogue import buried
 from pp_dhsizing.costs import energy
 from pp_dhsizing.findings import Finding, some
@@ -80,7 +80,7 @@ def insulation_of(
     segment, ground_c = segments.of_pipe[pipes], conditions.ground_c[pipes]
 
     def summed(per_m: Floats) -> Floats:
-        return np.bincount(segment, per_m * length_m, len(segments))[:, None]
+        return sum_by(segment, per_m * length_m, len(segments))[:, None]
 
     loss_w = conductance * (summed(water_c - ground_c) - coupling * summed(partner_c - ground_c))
     own = (column(net.pipe, "u_w_per_m2k", 0.0) * _perimeter_m(net))[pipes]
@@ -114,7 +114,7 @@ def with_heat_loss(
     # Where nothing else is left, the design is simulated all the same, and the limit is named.
     permitted = np.where(rest.any(axis=1, keepdims=True), rest, options.permitted)
     products = options.products
-    if len(unused := products.catalogue[hot.all(axis=0)[:-1] & products.offered].unique()):
+    if len(unused := products.catalogue[hot[:, :-1].all(axis=0) & products.offered].unique()):
         message = f"{some(unused)}: products rated below the water's temperature are left out."
         findings.append(Finding("products_left_out", message))
     lossless = (

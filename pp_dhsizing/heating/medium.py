@@ -66,7 +66,10 @@ class HeatNetwork(Medium):
                 net, graph, self.segments, case, conditions.supply_c
             )
             if its_graph is None:
-                message = f'Case "{case.name}": no plant reaches any consumer. Add a plant or a ring, or drop the case.'
+                message = (
+                    f'Case "{case.name}": no plant reaches any consumer. Add a plant or a ring, '
+                    "or drop the case."
+                )
                 self._unsupplied.append(Finding("limit_supply", message))
             else:
                 self.cases.append(
@@ -236,7 +239,10 @@ class HeatNetwork(Medium):
             if case.name or self.mode == "hydraulics" or (self.graph.consumers.source < 0).all():
                 raise
             self.mode = self.net.user_pf_options["mode"] = "hydraulics"
-            message = "pandapipes finds no temperatures for a return fed by sources; the heat loss is that at the design temperatures."
+            message = (
+                "pandapipes finds no temperatures for a return fed by sources; the heat loss is "
+                "that at the design temperatures."
+            )
             self.findings.append(Finding("hydraulics_only", message))
             return self._confirm(case, choice)
         if not case.name:

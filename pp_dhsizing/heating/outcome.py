@@ -47,7 +47,7 @@ class Outcome:
 
 def confirm(case: HeatCase, net: Net, choice: Ints, setting: Setting, *, mode: str) -> Outcome:
     """Solve `net`, which is set for the case, and leave the results in it."""
-    graph, found = case.graph, case.graph.plants
+    found = case.graph.plants
     copy = pipeflow.working_copy(net)
     if setting.balancing.any():
         resize.add_balancing_flows(copy, setting.balancing)

@@ -4,10 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pp_dhsizing.arrays import Floats
-from pp_dhsizing.errors import InputError
-from pp_dhsizing.files.columns import fold, quoted
-from pp_dhsizing.findings import some
-from pp_dhsizing.network import elements, pipeflow, resize
+from pp_dhsizing.network import elements, outages, resize
 from pp_dhsizing.network.circuit import NothingSuppliedError, heat_graph
 from pp_dhsizing.network.graph import Graph, components
 from pp_dhsizing.network.record import Net
@@ -17,14 +14,6 @@ from pp_dhsizing.study.conditions import Case
 
 # pandapipes refuses a pump that runs backwards, so the one that holds the pressure keeps a little.
 _LEAST_MAIN_SHARE = 0.01
-
-
-def plant_names(net: Net, plants: pd.DataFrame) -> list[str]:
-    given = elements.names(net, plants)
-    return [
-        name or f"{row.table} {row.element}"
-        for name, row in zip(given, plants.itertuples(), strict=True)
-    ]
 
 
 def dispatch(plants: pd.DataFrame, total: Floats, wished: Floats, capacity: Floats) -> Floats:
@@ -53,25 +42,7 @@ def net_in_case(
     net: Net, graph: Graph, segments: Segments, case: Case, supply_c: Floats
 ) -> tuple[Net, Graph | None]:
     """A copy of the net without what is out, and its graph; None if nothing is supplied then."""
-    net, plants = pipeflow.working_copy(net), graph.plants
-    names = plant_names(net, plants)
-    known = [
-        {fold(name), fold(f"{row.table} {row.element}")}
-        for name, row in zip(names, plants.itertuples(), strict=True)
-    ]
-    if unknown := [
-        name for name in case.plants_out if not any(fold(name) in each for each in known)
-    ]:
-        raise InputError(
-            f'Case "{case.name}": there is no plant {quoted(unknown)}. The plants are {quoted(names, 20)}.'
-        )
-    if strangers := sorted(set(case.segments_out) - set(segments.table.segment)):
-        raise InputError(
-            f'Case "{case.name}": there is no segment {some(strangers)}. Use the numbers of net.pipe.segment.'
-        )
-    out = np.array([any(fold(name) in each for name in case.plants_out) for each in known])
-    resize.assign(net, plants[out], "in_service", False)
-    net.pipe.loc[net.pipe.segment.isin(case.segments_out), "in_service"] = False
+    (net, out), plants = outages.without(net, graph, segments, case), graph.plants
     if out.all():
         return net, None
 

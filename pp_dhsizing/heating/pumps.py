@@ -10,7 +10,7 @@ from pp_dhsizing.findings import some
 from pp_dhsizing.heating.conditions import open_consumers
 from pp_dhsizing.network import elements, record, resize
 from pp_dhsizing.network.elements import values
-from pp_dhsizing.network.graph import RETURN, SUPPLY, Graph, whole_numbers
+from pp_dhsizing.network.graph import RETURN, Graph, whole_numbers
 from pp_dhsizing.network.pairing import served
 from pp_dhsizing.network.record import Net
 from pp_dhsizing.physics.water import AIR_PRESSURE_BAR, boiling_pressure_bar

@@ -12,10 +12,10 @@ from pp_dhsizing.findings import Finding, some
 from pp_dhsizing.heating.bypass import allowed_drop_k
 from pp_dhsizing.heating.checks import requirement_label
 from pp_dhsizing.heating.outcome import Outcome
-from pp_dhsizing.heating.plants import plant_names
 from pp_dhsizing.network import elements, pipeflow, record
 from pp_dhsizing.network.elements import column, table
 from pp_dhsizing.network.geometry import points
+from pp_dhsizing.network.outages import plant_names
 from pp_dhsizing.physics.friction import PA_PER_BAR
 from pp_dhsizing.physics.water import ZERO_C_IN_K
 from pp_dhsizing.sizing.medium import Description, Trial
@@ -44,9 +44,13 @@ def describe(medium: "HeatNetwork", trial: Trial) -> Description:
     }
     summary = _summary(medium, trial, float(loss_w.sum()), float(design_loss_w.sum()))
     return Description(
-        segments, _consumers(medium, outcome), _plants(medium, outcome), _pressures(medium, outcome, trial),
-        summary, list(_findings(medium, outcome)),
-    )  # fmt: skip
+        segments,
+        _consumers(medium, outcome),
+        _plants(medium, outcome),
+        _pressures(medium, outcome, trial),
+        summary,
+        list(_findings(medium, outcome)),
+    )
 
 
 def _summary(
@@ -220,12 +224,16 @@ def _findings(medium: "HeatNetwork", outcome: Outcome) -> Iterator[Finding]:
     ):
         message = (
             f"Consumer {numbers[row]} gets {outcome.consumer_mdot[row]:.3g} kg/s in place of "
-            f"{conditions.mdot[row]:.3g}, as from a bypass, to keep its supply within {most_k:g} K of the plant's."
+            f"{conditions.mdot[row]:.3g}, as from a bypass, to keep its supply within {most_k:g} "
+            "K of the plant's."
         )
         yield Finding("bypass", message, *xy[high[row]])
     drop_k = conditions.sign * (conditions.supply_c[graph.consumers.zone] - outcome.t_c[high])
     for row in np.flatnonzero((drop_k > most_k + 0.1) & (outcome.consumer_mdot > 0)):
-        message = f"The supply reaches {requirement_label(case, row)} at {outcome.t_c[high[row]]:.1f} °C. It needs more flow, as from a bypass."
+        message = (
+            f"The supply reaches {requirement_label(case, row)} at {outcome.t_c[high[row]]:.1f} "
+            "°C. It needs more flow, as from a bypass."
+        )
         yield Finding("supply_temperature_off", message, *xy[high[row]])
     for zone in np.flatnonzero(case.pumps.throttled >= 0):
         row, pipe = case.pumps.throttled[zone], graph.pipe[case.pumps.throttle_link[zone]]
@@ -242,8 +250,9 @@ def _findings(medium: "HeatNetwork", outcome: Outcome) -> Iterator[Finding]:
     )
     for row in np.flatnonzero(moved):
         message = (
-            f'Plant "{plant_names(medium.net, graph.plants)[row]}" feeds {outcome.plant_mdot[row]:.3g} kg/s in '
-            f"place of {graph.plants.mdot[row]:.3g}, to suit the load and the plants' capacities."
+            f'Plant "{plant_names(medium.net, graph.plants)[row]}" feeds '
+            f"{outcome.plant_mdot[row]:.3g} kg/s in place of {graph.plants.mdot[row]:.3g}, to "
+            "suit the load and the plants' capacities."
         )
         yield Finding("plant_flow_set", message, *xy[graph.plants.high[row]])
     yield from _remarks(medium)
@@ -254,16 +263,21 @@ def _remarks(medium: "HeatNetwork") -> Iterator[Finding]:
     if medium.study.demand.simultaneity != "none":
         message = (
             "The pipes are sized, and the results given, for coincident peaks. The net keeps each "
-            "consumer's own peak, so a plain pipeflow, with all peaks at once, may break the limits."
+            "consumer's own peak, so a plain pipeflow, with all peaks at once, may break the "
+            "limits."
         )
         yield Finding("simultaneity", message)
     if pipeflow.friction_model(net) == "nikuradse":
-        message = 'The net\'s friction_model "nikuradse" is kept. It gives less friction than "colebrook".'
+        message = (
+            'The net\'s friction_model "nikuradse" is kept. It gives less friction than '
+            '"colebrook".'
+        )
         yield Finding("friction_model", message)
     if "diameter_m" in table(net, "pipe"):
         yield Finding(
             "stale_column",
-            "pandapipes ignores net.pipe.diameter_m, which is left as it was; the bore is inner_diameter_mm.",
+            "pandapipes ignores net.pipe.diameter_m, which is left as it was; the bore is "
+            "inner_diameter_mm.",
         )
     known = elements.all_consumers(net, medium.graph.consumers)
     if len(lost := known[~known.served]):

@@ -43,7 +43,8 @@ class Section:
     def __init__(self, table: pd.DataFrame, study: Study, road_class: str) -> None:
         if road_class not in study.road_classes:
             raise InputError(
-                f'There is no road class "{road_class}". Use one of {", ".join(study.road_classes)}.'
+                f'There is no road class "{road_class}". Use one of '
+                f"{', '.join(study.road_classes)}."
             )
         self.table, self.study = table, study
         self.unit = unit_costs(table, study, road_class)

@@ -69,7 +69,8 @@ def read_shapes(net: Net, graph: Graph, study: Study) -> Floats | None:
     profiles = require_complete(consumer_columns(loads, keys, source=source), source=source)
     if (profiles < 0).any(axis=None):
         raise InputError(
-            f"{source}: {quoted(profiles.columns[(profiles < 0).any()])} holds negative loads. Correct them."
+            f"{source}: {quoted(profiles.columns[(profiles < 0).any()])} holds negative loads. "
+            "Correct them."
         )
     shapes = profiles.to_numpy().T
     return np.asarray(shapes / np.maximum(shapes.max(axis=1, keepdims=True), 1e-300))
@@ -100,8 +101,8 @@ def consumer_columns(loads: pd.DataFrame, keys: list[list[str]], *, source: str)
     best = int(np.argmax([(positions >= 0).sum() for positions in found]))
     if (found[best] < 0).any():
         raise InputError(
-            f"{source} has no column for consumer {some(np.array(keys[best])[found[best] < 0])}. Its "
-            f"columns of numbers are {quoted(loads.columns) or 'none'}. Head one for each consumer "
-            "with its index, its name, or an id of its building."
+            f"{source} has no column for consumer {some(np.array(keys[best])[found[best] < 0])}. "
+            f"Its columns of numbers are {quoted(loads.columns) or 'none'}. Head one for each "
+            "consumer with its index, its name, or an id of its building."
         )
     return loads.iloc[:, found[best]]

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from pp_dhsizing.arrays import Bools, Floats, Ints
+from pp_dhsizing.arrays import Bools, Floats, Ints, sum_by
 from pp_dhsizing.forest import Forest
 from pp_dhsizing.network.graph import RETURN, SUPPLY, Graph, whole_numbers
 from pp_dhsizing.network.pairing import served
@@ -44,7 +44,7 @@ class Branching:
     @property
     def head(self) -> Ints:
         """The link nearest to the plant, on the supply if there is one."""
-        return np.where(self.heads[0] >= 0, self.heads[0], self.heads[1])
+        return np.asarray(np.where(self.heads[0] >= 0, self.heads[0], self.heads[1]))
 
     def last_segment(self, high: Ints, low: Ints) -> Ints:
         """The segment of `tree` at whose end water passes from node `high` to node `low`."""
@@ -117,7 +117,7 @@ def _paths_agree(graph: Graph, of_link: Ints, above: Ints, tree: Forest) -> Bool
     ends = pd.concat([graph.consumers, graph.plants[~graph.plants.holds]])
     high, low = ends.high.to_numpy(), ends.low.to_numpy()
     passed = np.r_[graph.along(marks), 0.0]
-    by_segment = np.bincount(of_link + 1, marks, minlength=len(tree.parent) + 1)[1:]
+    by_segment = sum_by(of_link + 1, marks, len(tree.parent) + 1)[1:]
     in_tree = np.r_[tree.path_sum(by_segment), 0.0][
         _deeper(tree, above[high], np.r_[above, -1][low])
     ]

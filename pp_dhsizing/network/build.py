@@ -47,7 +47,10 @@ def build(layout: Layout, study: Study) -> Net:
         qext_w=served.peak_kw.to_numpy() * 1e3, controlled_mdot_kg_per_s=1.0,
     )  # fmt: skip
     net.heat_consumer[OUR_FLOW] = 1.0
-    net.heat_consumer["annual_kwh"] = served.annual_kwh
+    # A demand that only follows from the study's hours is left open, to follow another study's.
+    by_hours = np.isclose(served.annual_kwh, served.peak_kw * study.demand.full_load_hours)
+    stated = study.demand.annual_kwh_column is not None
+    net.heat_consumer["annual_kwh"] = served.annual_kwh.where(stated | ~by_hours)
     _add_plants(net, layout, supply_k)
 
     crs = layout.segments.crs

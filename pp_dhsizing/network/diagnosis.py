@@ -56,7 +56,8 @@ def check_net(net: Net) -> None:
     ).any():
         raise InputError(
             f"heat_consumer {some(consumers.index[bad])} must have two of "
-            f"{', '.join(_CONSUMER_SETTINGS)}, and not the last two together. Set the others to NaN."
+            f"{', '.join(_CONSUMER_SETTINGS)}, and not the last two together. Set the others to "
+            "NaN."
         )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pyproj
 import shapely
 
-from pp_dhsizing.arrays import Floats, Ints
+from pp_dhsizing.arrays import Floats, Ints, Position
 from pp_dhsizing.network.branching import Branching
 from pp_dhsizing.network.elements import column, table
 from pp_dhsizing.network.graph import Graph
@@ -28,7 +28,7 @@ class Drawing(NamedTuple):
     turns: Floats
     turn_of: Ints
 
-    def middle(self, segment: int) -> tuple[float, float]:
+    def middle(self, segment: Position) -> tuple[float, float]:
         if self.lines[segment] is None:
             return np.nan, np.nan
         point = shapely.line_interpolate_point(self.lines[segment], 0.5, normalized=True)
@@ -37,7 +37,9 @@ class Drawing(NamedTuple):
 
 def points(xy: Floats) -> np.ndarray:
     """Points, with None where the place is unknown."""
-    return np.where(np.isfinite(xy).all(axis=1), shapely.points(np.nan_to_num(xy)), None)
+    found: np.ndarray = shapely.points(np.nan_to_num(xy))
+    found[~np.isfinite(xy).all(axis=1)] = None
+    return found
 
 
 def angle_between(first: Floats, second: Floats) -> Floats:

@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import spsolve
 
-from pp_dhsizing.arrays import Bools, Floats, Ints
+from pp_dhsizing.arrays import Bools, Floats, Ints, sum_by
 from pp_dhsizing.forest import Forest
 
 SUPPLY, RETURN = 1, -1
@@ -122,7 +122,7 @@ class Graph:
 
     def at_nodes(self, nodes: Ints | pd.Series, amounts: Floats) -> Floats:
         """The amounts summed by node. Those at node -1 are left out."""
-        return np.bincount(np.asarray(nodes) + 1, amounts, minlength=len(self.side) + 1)[1:]
+        return sum_by(np.asarray(nodes) + 1, amounts, len(self.side) + 1)[1:]
 
     def demand(self, consumer_mdot: Floats, plant_mdot: Floats) -> Floats:
         """(nodes,) what leaves the links at each node. Plants that hold pressure do not count."""

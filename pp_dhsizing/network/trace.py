@@ -47,7 +47,7 @@ class Segments:
         return len(self.table)
 
     def of_links(self, graph: Graph) -> Ints:
-        return np.r_[self.of_pipe, -1][graph.pipe]
+        return np.asarray(np.r_[self.of_pipe, -1][graph.pipe])
 
 
 def trace(net: Net, graph: Graph, study: Study, findings: list[Finding]) -> Segments:
@@ -135,8 +135,8 @@ def _statuses(net: Net, study: Study) -> Ints:
     codes: Ints = pd.Index(_STATUSES).get_indexer(words)
     if (codes < 0).any():
         raise InputError(
-            f'pipe {some(net.pipe.index[codes < 0])} has the {STATUS_COLUMN} "{words[codes < 0].iloc[0]}". '
-            f"Use one of {', '.join(_STATUSES)}."
+            f"pipe {some(net.pipe.index[codes < 0])} has the {STATUS_COLUMN} "
+            f'"{words[codes < 0].iloc[0]}". Use one of {", ".join(_STATUSES)}.'
         )
     return codes
 

@@ -78,10 +78,10 @@ def _handed_on(feeder: Ints, heading: Floats) -> Floats:
     source = Forest(feeder).passed_down(
         0.0, (~known).astype(float), known * (np.arange(len(known)) + 1.0)
     )
-    return np.r_[np.nan, heading][source.astype(int)]
+    return np.asarray(np.r_[np.nan, heading][source.astype(int)])
 
 
-def _owners_coefficients(pipes: pd.DataFrame) -> Floats:
+def owners_coefficients(pipes: pd.DataFrame) -> Floats:
     """For each row of net.pipe, the loss coefficient that its owner gave it, or 0."""
     ours = resize.is_ours(pipes, "loss_coefficient", resize.WRITTEN_LOSS_COEFFICIENT)
     total = column(pipes, "loss_coefficient", 0.0)
@@ -89,7 +89,7 @@ def _owners_coefficients(pipes: pd.DataFrame) -> Floats:
 
 
 def write_coefficients(medium: Medium, net: Net, pipes: Ints, coefficient: Floats) -> None:
-    own = _owners_coefficients(medium.net.pipe)[pipes]
+    own = owners_coefficients(medium.net.pipe)[pipes]
     columns = {resize.WRITTEN_LOSS_COEFFICIENT: coefficient, resize.OWN_LOSS_COEFFICIENT: own}
     resize.set_pipes(net, pipes, loss_coefficient=coefficient, **columns)
 
@@ -102,7 +102,7 @@ def loss_coefficients(
     A segment in which the owner has set a coefficient has no other.
     """
     graph, branching, sizing = case.graph, case.branching, medium.study.sizing
-    own = np.where(graph.pipe >= 0, _owners_coefficients(medium.net.pipe)[graph.pipe], 0.0)
+    own = np.where(graph.pipe >= 0, owners_coefficients(medium.net.pipe)[graph.pipe], 0.0)
     coefficient = np.repeat(own[:, None], medium.options.as_is + 1, axis=1)
     if not sizing.local_losses:
         return coefficient

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_dhsizing.arrays import Floats, Ints
+from pp_dhsizing.arrays import Bools, Floats, Ints
 from pp_dhsizing.network.branching import Branching
 from pp_dhsizing.network.graph import Graph
 from pp_dhsizing.physics import friction
@@ -21,6 +21,9 @@ class Needs(NamedTuple):
     high: Ints
     low: Ints
     need: Floats
+
+    def among(self, kept: Bools) -> "Needs":
+        return Needs(self.high[kept], self.low[kept], self.need[kept])
 
 
 class Drive(NamedTuple):
@@ -151,6 +154,11 @@ class Hydraulics:
         """Table of options: the drop of supply and return together."""
         return self.branching.summed(self.path_drops)
 
+    @property
+    def drops_bar(self) -> Floats:
+        """The same as a pressure, whatever the potential is."""
+        return self.drops
+
     @cached_property
     def gradients(self) -> Floats:
         """Table of options: friction in Pa/m, in the worse pipe."""
@@ -164,7 +172,7 @@ class Hydraulics:
     def potentials(self, link_drops: Floats) -> Floats:
         """(nodes + 1,) with the last entry for node -1."""
         at_root = self.graph.forest.path_sum(self.drive.root_potential)
-        return np.r_[at_root - self.graph.along(link_drops * self.graph.outward), 0.0]
+        return np.asarray(np.r_[at_root - self.graph.along(link_drops * self.graph.outward), 0.0])
 
     def lifts_needed(self, choice: Ints) -> Floats:
         """The lift that each requirement takes with these sizes."""
@@ -188,4 +196,4 @@ class Hydraulics:
         np.minimum.at(
             highest, self.segment_zone, self.drive.lift_cap[np.arange(len(choice)), choice]
         )
-        return highest[:-1]
+        return np.asarray(highest[:-1])

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pp_dhsizing.arrays import Bools, Floats, Ints
+from pp_dhsizing.arrays import Bools, Floats, Ints, Position
 from pp_dhsizing.findings import Finding
 from pp_dhsizing.sizing.hydraulics import Hydraulics
 from pp_dhsizing.sizing.medium import Medium
@@ -35,7 +35,9 @@ def chosen_overload(medium: Medium, case: Hydraulics, choice: Ints) -> Floats:
     limits, sized = medium.study.limits, case.as_chosen(choice)
     load = case.branching.largest(case.speed_m_per_s(*sized)) / limits.max_velocity_m_per_s
     gradient = case.branching.largest(case.friction_pa_per_m(*sized))
-    return np.maximum(load, np.sqrt(gradient / gradient_limits(medium, limits.max_pa_per_m)))
+    return np.asarray(
+        np.maximum(load, np.sqrt(gradient / gradient_limits(medium, limits.max_pa_per_m)))
+    )
 
 
 def allowed(medium: Medium, load: Floats) -> Bools:
@@ -56,7 +58,7 @@ def taper_parent(medium: Medium) -> Ints:
 
 
 def flow_violations(medium: Medium, case: Hydraulics, choice: Ints, speed: Floats) -> list[Finding]:
-    """The segments in which pandapipes' velocity `speed` (by link), or the gradient, is too high."""
+    """Where pandapipes' velocity `speed` (by link), or the gradient, is too high."""
     limits, table = medium.study.limits, medium.segments.table
     gradient = case.friction_pa_per_m(*case.as_chosen(choice))
     checks = (
@@ -100,7 +102,7 @@ def in_case(case: Hydraulics) -> str:
     return f'Case "{case.name}": ' if case.name else ""
 
 
-def segment_label(medium: Medium, segment: int, choice: Ints) -> str:
+def segment_label(medium: Medium, segment: Position, choice: Ints) -> str:
     options = medium.options
     bore_mm = options.own_bore_m[medium.segments.first_pipe[segment]] * 1e3
     size = (

@@ -8,7 +8,7 @@ import geopandas as gpd
 import pandas as pd
 import pyproj
 
-from pp_dhsizing.arrays import Floats, Ints
+from pp_dhsizing.arrays import Ints
 from pp_dhsizing.findings import Finding
 from pp_dhsizing.network.branching import Branching
 from pp_dhsizing.network.geometry import Drawing
@@ -55,7 +55,7 @@ class Trial:
 class Description(NamedTuple):
     """The medium's part of the results. `segments` and `summary` add to those that all share."""
 
-    segments: dict[str, Floats]
+    segments: dict[str, Any]
     consumers: gpd.GeoDataFrame
     plants: gpd.GeoDataFrame
     pressures: pd.DataFrame

@@ -17,7 +17,8 @@ _MOST_PIPEFLOWS, _MOST_MESH_ROUNDS = 8, 6
 def size_optimally(medium: Medium, baseline: Trial) -> tuple[Trial, float | None]:
     """The best design that pandapipes confirms, and the gap of its last fixed-flow problem."""
     meshes = _Meshes(medium)
-    choice, found = baseline.choice, []
+    choice = baseline.choice
+    found: list[tuple[Trial, float | None]] = []
     for _ in range(_MOST_PIPEFLOWS):
         answer = _answer(medium, meshes, choice)
         again = bool(found) and np.array_equal(answer.choice, choice)

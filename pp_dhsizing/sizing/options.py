@@ -59,10 +59,10 @@ class Options:
 
     @property
     def rank(self) -> Ints:
-        return np.r_[self.products.dn.to_numpy(dtype=int), 0]
+        return np.asarray(np.r_[self.products.dn.to_numpy(dtype=int), 0])
 
     def by_product(self, name: str, as_is: float) -> Floats:
-        return np.r_[self.products[name].to_numpy(dtype=float), as_is]
+        return np.asarray(np.r_[self.products[name].to_numpy(dtype=float), as_is])
 
     def product_of(self, choice: Ints) -> Ints:
         """Rows of `products`, with the nearest one for a pipe of no catalogue."""

@@ -36,7 +36,7 @@ def tree_problem(
     potential = case.potentials(
         np.where(graph.pipe < 0, case.drop(links, any_product, case.flow), 0)
     )
-    high, low, need = (part[graph.zone[case.needs.high] == zone] for part in case.needs)
+    high, low, need = case.needs.among(graph.zone[case.needs.high] == zone)
     worst = np.full(len(parent) + 1, -np.inf)
     np.maximum.at(worst, branching.last_segment(high, low), need - potential[high] + potential[low])
 
@@ -89,7 +89,7 @@ def flow_case(
     node = positions(nodes, len(graph.side))
     links = np.flatnonzero(node[graph.a] >= 0)
     roots = graph.roots[node[graph.roots] >= 0]
-    high, low, need = (part[node[case.needs.high] >= 0] for part in case.needs)
+    high, low, need = case.needs.among(node[case.needs.high] >= 0)
     zone = graph.zone[nodes[0]]
     shape = (len(links), case.options.as_is + 1)
     two_pipes = (graph.side[nodes] < 0).any()

@@ -82,7 +82,7 @@ def option_frame(medium: Medium, cases: Sequence[Hydraulics]) -> pd.DataFrame:
             ),
             "dn": options.rank[product],
             "annual_cost": options.cost[e, k],
-            "dp_bar": case.drops[e, k],
+            "dp_bar": case.drops_bar[e, k],
             "v_m_per_s": case.speeds[e, k],
             "allowed": allowed[e, k],
             "dp_pa_per_m": case.gradients[e, k],
@@ -106,13 +106,17 @@ def size_findings(medium: Medium, trial: Trial) -> Iterator[Finding]:
     speed, gradient = chosen(case.speeds, options.present), chosen(case.gradients, options.present)
     for e in np.flatnonzero((table.status == "replaceable") & (choice != options.present)):
         message = (
-            f"{limits.segment_label(medium, e, options.present)} would run at {speed[e]:.2f} m/s and "
-            f"{gradient[e]:.0f} Pa/m, and is replaced by {options.products.std_type[choice[e]]}."
+            f"{limits.segment_label(medium, e, options.present)} would run at {speed[e]:.2f} m/s "
+            f"and {gradient[e]:.0f} Pa/m, and is replaced by "
+            f"{options.products.std_type[choice[e]]}."
         )
         yield Finding("bottleneck", message, *medium.drawing.middle(e))
     unknown = np.flatnonzero((choice == options.as_is) & table.status.isin(["new", "locked"]))
     if len(unknown):
-        message = f"{len(unknown)} segments are of no catalogue product, and are priced by their bore between the nearest ones."
+        message = (
+            f"{len(unknown)} segments are of no catalogue product, and are priced by their bore "
+            "between the nearest ones."
+        )
         yield Finding("price_assumed", message, *medium.drawing.middle(unknown[0]))
     in_ring = np.unique(case.branching.of_link[medium.graph.in_ring & (medium.graph.pipe >= 0)])
     if len(in_ring) and len(trial.cases) == 1:

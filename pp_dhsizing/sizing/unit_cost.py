@@ -62,6 +62,8 @@ def loss_cost_per_m(table: pd.DataFrame, study: Study, road_class: str) -> Float
 def route_prices(study: Study) -> RoutePrices:
     """A metre of the best product for each load, pumping included, in every road class."""
     table, t = products.offered(study), study.temperatures
+    rated = table.max_temperature_c >= max(t.supply_c, t.return_c)
+    table = table[rated] if rated.any() else table
     kw_per_kg_per_s = _HEAT_CAPACITY_KJ * abs(t.supply_c - t.return_c)
     bore_m = table.inner_diameter_mm.to_numpy() / 1e3
     most_kg_per_s = study.limits.max_velocity_m_per_s * _DENSITY * friction.bore_area_m2(bore_m)

@@ -126,7 +126,7 @@ def test_cases_on_a_tree():
     assert growth.segments.v_m_per_s.max() * 1.8 <= 3
     with pytest.raises(dhs.InfeasibleError, match='Case "off": no plant'):
         dhs.size_network(net, study(cases=[{"name": "off", "plants_out": ["a"]}]))
-    with pytest.raises(dhs.InputError, match='no plant "C". The plants are "A"'):
+    with pytest.raises(dhs.InputError, match=r'no plant "C"\. The plants are "A"'):
         dhs.size_network(net, study(cases=[{"name": "off", "plants_out": ["C"]}]))
 
 

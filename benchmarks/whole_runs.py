@@ -1,0 +1,133 @@
+"""Times of whole commands, as ratios to pandapipes in the same run.
+
+python -m benchmarks.whole_runs [start] [city] [growth]
+
+`start` and `city` need PP_DHSIZING_TEST_DATA, a folder with the cases village, district and monaco.
+"""
+
+import json
+import logging
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from pathlib import Path
+
+import pandapipes as pp
+
+import pp_dhsizing as dhs
+from pp_dhsizing.progress import logger
+from tests.towns import town
+
+COMMAND = [sys.executable, "-m", "pp_dhsizing"]
+CASES = {
+    "village": "streets.gpkg buildings.gpkg --plant plant.gpkg --peak-kw ts_0",
+    "district": "streets.gpkg buildings.gpkg --plant plant.gpkg",
+    "monaco": "monaco.osm.pbf monaco.osm.pbf --plant 7.42,43.735 --peak-w-per-m2 30",
+}
+
+
+def timed(command: list[str], folder: Path | None = None) -> tuple[float, float]:
+    """Seconds and peak megabytes of a process."""
+    start = time.perf_counter()
+    process = subprocess.Popen(
+        command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    )
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise SystemExit(f"{' '.join(command)} failed")
+    return time.perf_counter() - start, usage.ru_maxrss / 1024
+
+
+def design(name: str, out: Path) -> tuple[float, float]:
+    folder = Path(os.environ["PP_DHSIZING_TEST_DATA"]) / name
+    return timed([*COMMAND, "design", *CASES[name].split(), "--out", str(out)], folder)
+
+
+def start(out: Path) -> None:
+    imports = [sys.executable, "-c", "import pandapipes, geopandas"]
+    runs = [
+        (
+            timed([*COMMAND, "--help"])[0],
+            timed(imports)[0],
+            design("village", out)[0],
+            design("district", out)[0],
+        )
+        for _ in range(3)
+    ]
+    helps, importing, village, district = (sorted(each)[1] for each in zip(*runs, strict=True))
+    print(f"Medians of three. --help {helps:.2f} s; imports {importing:.2f} s")
+    print(
+        f"village {village:.2f} s, {village / importing:.2f} times the imports; district {district:.2f} s"
+    )
+
+
+def city(out: Path) -> None:
+    seconds, megabytes = design("monaco", out)
+    net, summary = (
+        pp.from_json(str(out / "net.json")),
+        json.loads((out / "summary.json").read_text()),
+    )
+    begin = time.perf_counter()
+    pp.pipeflow(net, mode="sequential", friction_model="colebrook", iter=100, use_numba=False)
+    pipeflow = time.perf_counter() - begin
+    print(
+        f"monaco {seconds:.1f} s, {seconds / pipeflow:.1f} times a pipeflow of {pipeflow:.1f} s; "
+        f"{megabytes:.0f} MB; gap {summary['optimality_gap']:.1e}; "
+        f"{summary['buildings_connected']} buildings, {summary['segments']} segments"
+    )
+
+
+class Stages(logging.Handler):
+    """Each stage's seconds, and the most memory that it takes beyond what was held before."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.seconds: dict[str, float] = {}
+        self.megabytes: dict[str, float] = {}
+        self.held = 0
+
+    def emit(self, record: logging.LogRecord) -> None:
+        now, peak = tracemalloc.get_traced_memory()
+        if hasattr(record, "seconds"):
+            name = record.stage
+            self.seconds[name] = self.seconds.get(name, 0) + record.seconds
+            self.megabytes[name] = max(self.megabytes.get(name, 0), (peak - self.held) / 1e6)
+        self.held = now
+        tracemalloc.reset_peak()
+
+
+def staged_run(houses: int, out: Path, *, trace: bool) -> Stages:
+    layers = town(blocks=round((houses / 12) ** 0.5), houses=houses, block_m=100, load_kw=(5, 25))
+    stages = Stages()
+    logger.addHandler(stages)
+    logger.setLevel(logging.INFO)
+    if trace:
+        tracemalloc.start()
+    dhs.write_results(dhs.size_network(dhs.build_network(*layers)), out)
+    tracemalloc.stop()
+    logger.removeHandler(stages)
+    return stages
+
+
+def growth(out: Path) -> None:
+    staged_run(100, out, trace=False)
+    small, large = (staged_run(houses, out, trace=False).seconds for houses in (2_000, 20_000))
+    little, much = (staged_run(houses, out, trace=True).megabytes for houses in (2_000, 20_000))
+    print(
+        "| Stage, on a full street grid | 2,000 | 20,000 | Time | Memory |\n|---|---|---|---|---|"
+    )
+    for name in small:
+        print(
+            f"| {name} | {small[name]:.2f} s | {large[name]:.1f} s | "
+            f"{large[name] / small[name]:.1f}× | {much[name] / little[name]:.1f}× |"
+        )
+
+
+if __name__ == "__main__":
+    for part in (start, city, growth):
+        if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
+            with tempfile.TemporaryDirectory() as temporary:
+                part(Path(temporary))
