@@ -1,28 +1,16 @@
 """The products that a study offers, as one table."""
 
 import difflib
-import functools
-from importlib import resources
 
 import pandas as pd
 
-from pp_dhsizing.catalogue.reading import COLUMNS, completed, read_catalogue
+from pp_dhsizing.catalogue.reading import COLUMNS, built_in, read_catalogue
+from pp_dhsizing.catalogue.reading import all_built_in as all_built_in
+from pp_dhsizing.catalogue.reading import built_in_names as built_in_names
 from pp_dhsizing.errors import InputError
 from pp_dhsizing.findings import Finding, some
 from pp_dhsizing.study import Study
 from pp_dhsizing.study.keys import is_table_file
-
-_DATA = resources.files(__package__) / "data"
-
-
-def built_in_names() -> list[str]:
-    return sorted(file.name.removesuffix(".csv") for file in _DATA.iterdir())
-
-
-@functools.cache
-def _built_in(name: str) -> pd.DataFrame:
-    with (_DATA / f"{name}.csv").open(encoding="utf-8") as file:
-        return completed(pd.read_csv(file, comment="#"), catalogue=name)
 
 
 def catalogue(name: str, study: Study, findings: list[Finding] | None = None) -> pd.DataFrame:
@@ -36,36 +24,47 @@ def catalogue(name: str, study: Study, findings: list[Finding] | None = None) ->
             f'pipes.catalogues: there is no catalogue "{name}". Did you mean "{nearest}"? Built '
             f"in are {', '.join(known)}; the name of a file of your own ends in .csv or .xlsx."
         )
-    return _built_in(wanted).copy()
-
-
-def all_built_in() -> pd.DataFrame:
-    return pd.concat(map(_built_in, built_in_names()), ignore_index=True)
+    return built_in(wanted)
 
 
 def offered(study: Study, findings: list[Finding] | None = None) -> pd.DataFrame:
-    """All products of the study's catalogues, by rising size."""
+    """All products of the study's catalogues, by rising size.
+
+    A product in a user's file takes the place of the built-in one of that name.
+    """
+    notes: list[Finding] = []
     names = dict.fromkeys(study.pipes.catalogues)
-    table = pd.concat([catalogue(name, study, findings) for name in names], ignore_index=True)
-    twice = table.std_type[table.std_type.duplicated()]
-    if len(twice):
+    table = pd.concat(
+        [catalogue(name, study, notes).assign(given_as=name) for name in names], ignore_index=True
+    )
+    own = table.given_as.map(is_table_file)
+    if len(twice := table[own][table.std_type[own].duplicated(keep=False)]):
         raise InputError(
-            f"pipes.catalogues: {some(twice.unique())} stand in more than one row or catalogue. "
-            "Give every product a std_type of its own."
+            f"pipes.catalogues: {some(twice.std_type.unique())} stand in more than one of "
+            f"{some(twice.given_as.unique())}. Give every product a std_type of its own."
         )
+    replaced = ~own & table.std_type.isin(table.std_type[own])
+    for name in table.catalogue[replaced].unique():
+        of_it = ~own & (table.catalogue == name)
+        message = f"Your files replace {some(table.std_type[of_it & replaced], 3)} of {name}."
+        if len(rest := table.std_type[of_it & ~replaced]):
+            message += f" Still on offer at the built-in, estimated prices: {some(rest, 3)}."
+        notes.append(Finding("catalogue_replaced", message))
+    if findings is not None:
+        findings += [note for note in notes if note.message not in {f.message for f in findings}]
+    table = table[~replaced].drop_duplicates("std_type")
     return table.sort_values(["dn", "inner_diameter_mm"], kind="stable", ignore_index=True)[COLUMNS]
 
 
 def price_per_m(products: pd.DataFrame, study: Study) -> pd.Series:
     """Price of a metre of each product with its fittings, in the study's currency."""
     economics = study.economics
-    own, rates = economics.currency.upper(), economics.units_per_eur
+    own, rates = economics.currency, economics.units_per_eur
     foreign = products.currency[products.currency != own]
     if unknown := sorted({own, *foreign} - set(rates) if len(foreign) else ()):
         raise InputError(
             f"The catalogue {products.catalogue[foreign.index[0]]} is priced in {foreign.iloc[0]} "
-            f"and the study in {own}. Set economics.units_per_eur.{unknown[0]}, and see that the "
-            f"study's trench rates and energy prices are in {own}: they are not converted."
+            f"and the study in {own}. Set economics.units_per_eur.{unknown[0]}."
         )
     exchange = (rates.get(own, 1.0) / foreign.map(rates)).reindex(products.index, fill_value=1.0)
     factor = study.pipes.price_factor * study.pipes.fittings_factor
