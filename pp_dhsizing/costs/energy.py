@@ -13,6 +13,8 @@ from pp_dhsizing.physics import demand
 from pp_dhsizing.physics.friction import PA_PER_BAR
 from pp_dhsizing.study import Study
 
+_LEAST_LOAD_FACTOR = 0.02
+
 
 def heat_cost_per_w(study: Study) -> float:
     """Of a loss that lasts for all operating hours."""
@@ -40,10 +42,30 @@ def load_shares(study: Study, full_load_hours: float) -> Floats:
         return demand.duration_curve(full_load_hours / load.operating_hours)
     values = read_series(path, column=load.column, setting="load.column")
     name = Path(path).name
+    is_season = _is_season(len(values), name, load.operating_hours)
     shares = _from_loads(values, name) if load.curve_file else _from_weather(values, name, study)
     # A network that runs for a season runs in the hours of highest load.
-    steps = max(round(len(shares) * min(load.operating_hours / 8760, 1)), 1)
+    running = 1 if is_season else min(load.operating_hours / 8760, 1)
+    steps = max(round(len(shares) * running), 1)
     return np.sort(shares)[::-1][:steps]
+
+
+def _is_season(steps: int, name: str, operating_hours: float) -> bool:
+    """Whether a file holds the operating hours alone, and not whole years."""
+    if operating_hours < 8760 and abs(steps - operating_hours) <= 1:
+        return True
+    # A change of the clocks, or a closing value, makes an hour more or less.
+    multiple = max(round(steps / 8772), 1)
+    if steps in (365, 366) or (
+        any(abs(steps - multiple * hours) <= multiple for hours in (8760, 8784))
+        or (multiple > 1 and (steps - multiple * 8760) in range(0, 24 * multiple, 24))
+    ):
+        return False
+    raise InputError(
+        f"{name} has {steps:,} values, which is no year of days (365), hours (8,760) or parts of "
+        "an hour. Fill in what is missing; for the hours of a season, set load.operating_hours "
+        "to their number."
+    )
 
 
 def _from_loads(loads: pd.Series, name: str) -> Floats:
@@ -52,15 +74,21 @@ def _from_loads(loads: pd.Series, name: str) -> Floats:
             f"{name}: the loads span {loads.min():g} (row {loads.idxmin()}) to {loads.max():g}. "
             "Give loads of zero or more, some above zero; temperatures go in load.outdoor_file."
         )
+    if loads.mean() < _LEAST_LOAD_FACTOR * loads.max():
+        raise InputError(
+            f"{name}: row {loads.idxmax()} holds {loads.max():g}, against a mean of "
+            f"{loads.mean():.3g}. No network has such a peak; correct that value."
+        )
     return np.asarray(loads / loads.max())
 
 
 def _from_weather(outdoor_c: pd.Series, name: str, study: Study) -> Floats:
     load, cooling = study.load, study.temperatures.cooling
-    if outdoor_c.abs().max() > 70:
+    if outdoor_c.abs().max() > 60:
+        row = outdoor_c.abs().idxmax()
         raise InputError(
-            f"{name}: row {outdoor_c.abs().idxmax()} holds {outdoor_c[outdoor_c.abs().idxmax()]:g}, "
-            "which is no outdoor temperature in °C. Convert the file, or fill its gaps."
+            f"{name}: row {row} holds {outdoor_c[row]:g}, which is no outdoor temperature in °C. "
+            "Convert the file, or fill its gaps."
         )
     extreme = float(outdoor_c.max() if cooling else outdoor_c.min())
     design_c = extreme if load.design_outdoor_c is None else load.design_outdoor_c

@@ -28,7 +28,7 @@ def friction_factor(
         # The formula has a pole near Re = 7.
         smooth = 5.74 / np.maximum(reynolds, 100) ** 0.9
         return np.asarray(0.25 / np.log10(relative_roughness / 3.7 + smooth) ** 2)
-    # Newton's method on y = ln(a x + b), with x = 1 / sqrt(factor) = -c y: convex, so it cannot fail.
+    # Newton's method on y = ln(a x + b), with x = 1 / sqrt(factor) = -c y: convex, so it converges.
     c = 2 / np.log(10)
     a, b = c * 2.51 / reynolds, relative_roughness / 3.71
     y = np.minimum(np.log(b + 7 * a), 0.0)
