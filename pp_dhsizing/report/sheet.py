@@ -99,7 +99,7 @@ class Sheet:
     def _cell(self, row: int, column: int, value: Any, style: str, decimals: int | None) -> None:
         if isinstance(value, bool | np.bool_):
             value = "yes" if value else "no"
-        if isinstance(value, int | float | np.number) and abs(value) < _MOST_EXACT:
+        if isinstance(value, int | float | np.number) and abs(float(value)) < _MOST_EXACT:
             self._sheet.write_number(row, column, value, self._format(style, decimals, False))
             return
         text = printable("" if value is None else value)[:_LONGEST_TEXT]
