@@ -64,4 +64,4 @@ def rates(road: RoadClass, trench: Trench) -> dict[str, float]:
 
 def cost_per_m(amounts: Quantities, road: RoadClass, trench: Trench) -> Floats:
     items = [getattr(amounts, name) * rate for name, rate in rates(road, trench).items()]
-    return np.asarray(np.sum(items, axis=0) + road.cutting_shoring_per_m)
+    return np.asarray((np.sum(items, axis=0) + road.cutting_shoring_per_m) * trench.included)

@@ -55,6 +55,11 @@ def test_a_pair_takes_two_metres_of_pipe_and_a_twin_or_a_lone_pipe_one():
     assert metres("pex-twin") == pytest.approx(1)
 
 
+def test_the_trench_can_be_left_out_of_the_costs():
+    costs = unit_costs(size("pex-twin", 50), STUDY.updated({"trench.included": False}), "road")
+    assert np.r_[costs.civil, costs.pipe] == pytest.approx([0, 127.3 * 1.1])
+
+
 def test_pipes_and_trenches_have_their_own_lives_and_escalation():
     def factor(years, rise):
         discounts = 1.01 ** -np.arange(1, years + 1)
