@@ -78,6 +78,17 @@ class Network:
         # Pipes and pumps were chosen for the flows of the class that the net was sized with.
         self.sized_share = substations.share_in(net)
         self.design_flows = self.flows(self.design.flow[:, None] / self.sized_share)
+        self.peak_flows = self._with_simultaneity(self.design_flows)
+
+    def _with_simultaneity(self, flows: Flows) -> Flows:
+        """What the pumps are rated for, where not all consumers peak together."""
+        if self.conditions.study.demand.simultaneity == "none":
+            return flows
+        setting = self.medium.cases[0].predict(None, self.design.flow)
+        outward = setting.hydraulics.flow * self.graph.outward / self.sized_share
+        supply, back = (side.of_links(outward)[:, None] for side in self.sides)
+        plants = setting.plant_mdot[:, None] / self.sized_share
+        return flows._replace(supply=supply, back=back, plants=plants)
 
     def by_link(self, of_pipes: Floats) -> Floats:
         """Values for the graph's pipes as values for all of its links."""

@@ -53,7 +53,7 @@ def plot_simulation(result: Simulation) -> "Figure":
         times = totals.index.total_seconds() / 3600
     else:
         times = np.arange(len(totals)) * result.summary["hours"] / len(totals)
-    width = 1.3 if len(totals) < 1500 else 0.5
+    width = 1.3 if len(totals) < 1500 else 0.8
     for axis, (title, lines) in zip(axes, _PANELS.items(), strict=True):
         for number, (name, (label, colour)) in enumerate(lines.items()):
             if not number or totals[name].abs().max() > 1e-6:

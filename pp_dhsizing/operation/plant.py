@@ -43,7 +43,7 @@ class Plant:
         self.rating = units.Rating(
             network.plant_c[number], self.scale.sign, drop * KW_PER_KG_K_S * self.density / 3600
         )
-        design_m3_per_h = network.design_flows.plants[number, 0] / self.density * 3600
+        design_m3_per_h = network.peak_flows.plants[number, 0] / self.density * 3600
         rated_m3_per_h = (
             self.first and settings.pump_rated_m3_per_h
         ) or design_m3_per_h / settings.pumps

@@ -48,19 +48,22 @@ class Pressures:
             np.isnan(pumps.held_outlet), values(net, main, "p_flow_bar"), pumps.held_outlet
         )
         stated = np.where(pumps.is_held, outlet - pumps.held_inlet, values(net, main, "plift_bar"))
-        needed = self._lift_needed(*self._unpumped(network.design_flows))[:, 0]
+        needed = self._lift_needed(*self._unpumped(network.peak_flows))[:, 0]
         # Within this, the difference is that between this model and pandapipes.
         short = stated < needed - 0.02 * needed - 0.01
         self._lift = np.where(np.isnan(stated) | short, needed, stated)
         self._spare = self._lift - needed
-        inlet = np.where(np.isnan(pumps.held_inlet), outlet - stated, pumps.held_inlet)
+        inlet = np.where(
+            np.isnan(pumps.held_inlet),
+            outlet - np.where(np.isnan(stated), needed, stated),
+            pumps.held_inlet,
+        )
         self._inlet = np.where(np.isnan(inlet), case.levels.static, inlet)
-        self.design_lift = self._levels(network.design_flows, as_designed=True).lift[:, 0]
+        self.design_lift = self._levels(network.peak_flows, as_designed=True).lift[:, 0]
         if short.any():
             message = (
-                f"The net's lift of {stated[short][0]:.3g} bar is too low with every consumer at "
-                f"its design load. The pumps are rated for the {needed[short][0]:.3g} bar that "
-                "this takes."
+                f"The net's lift of {stated[short][0]:.3g} bar is too low for its design load. The "
+                f"pumps are rated for the {needed[short][0]:.3g} bar that this takes."
             )
             findings.append(Finding("lift_raised", message))
         boosters = graph.links[graph.links.table.isin(["pump", "press_control", "compressor"])]

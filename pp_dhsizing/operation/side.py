@@ -16,6 +16,7 @@ import pandas as pd
 from scipy import sparse
 
 from pp_dhsizing.arrays import Bools, Floats, Ints
+from pp_dhsizing.forest import Forest
 from pp_dhsizing.network.graph import SUPPLY, Graph
 from pp_dhsizing.operation.plug import PlugPipe
 from pp_dhsizing.operation.stream import Stream, mixed
@@ -65,7 +66,7 @@ class Side:
         self.position = np.full(len(graph.side) + 1, -1)
         self.position[self.nodes] = np.arange(len(nodes))
         self.parent, self.links = self.position[parent[order]], graph.up_link[self.nodes]
-        self.zone = graph.zone[self.nodes]
+        self.zone, self._forest = graph.zone[self.nodes], Forest(self.parent)
         # Runs of nodes of one depth, no two of which have the same parent.
         changes = np.flatnonzero(np.diff(depth[order]) | np.diff(rank[order])) + 1
         self._runs = [slice(a, b) for a, b in pairwise([*changes, len(nodes)])]
@@ -152,80 +153,91 @@ class Side:
     ) -> Passage:
         """Carry the water through the steps. A pipe without contents starts settled."""
         count = flow.shape[1]
-        streams = {node: Stream(*np.empty((3, count))) for node in watched.tolist()}
-        warmth, lost, stored = np.zeros((3, *flow.shape))
-        result = Passage(warmth, lost, stored, np.zeros(count), streams, dict(contents))
-        for steps, down in self._spells(flow):
-            own_clock = clock[steps.start : steps.stop + 1] - clock[steps.start]
-            arriving: dict[int, list[tuple[Floats, Stream]]] = defaultdict(list)
-            for node, entering, stream in zip(*inlets, strict=True):
-                arriving[node].append((entering[steps] + _STILL_INLET, stream.part(steps)))
-            self._sweep(pipes, result, steps, down, own_clock, arriving, flow, around)
-        return result
-
-    def _spells(self, flow: Floats) -> Iterator[tuple[slice, Bools]]:
-        """Runs of steps in which no flow turns round, and which links lead away from the root."""
         forth, back = (flow > 0).any(axis=1), (flow < 0).any(axis=1)
         down = np.where(forth | back, forth, self.outward)
-        both = np.flatnonzero(forth & back)
-        signs = pd.DataFrame(np.sign(flow[both]).T).replace(0, np.nan).ffill().bfill().to_numpy()
-        turns = np.flatnonzero(np.diff(signs, axis=0).any(axis=1)) + 1
-        for start, stop in pairwise([0, *turns, flow.shape[1]]):
-            down[both] = signs[start] > 0
-            yield slice(start, stop), down
+        # Only the links whose flow turns round, and those above them, are run spell by spell.
+        is_root, turns = self.parent < 0, forth & back
+        trunk = is_root | (self._forest.subtree_sum(turns.astype(float)) > 0)
+        stem = np.flatnonzero(trunk).tolist()
+        streams = {node: Stream(*np.empty((3, count))) for node in [*watched.tolist(), *stem]}
+        warmth, lost, stored = np.zeros((3, *flow.shape))
+        result = Passage(warmth, lost, stored, np.zeros(count), streams, dict(contents))
+        whole = _Sweep(self, pipes, result, clock, flow, around, slice(0, count))
+        for node, entering, stream in zip(*inlets, strict=True):
+            whole.arriving[node].append((entering + _STILL_INLET, stream))
+        whole.up(~trunk & ~down)
+        for steps, ways in _spells(flow[turns]):
+            down[turns] = ways
+            spell = _Sweep(self, pipes, result, clock, flow, around, steps)
+            for node in stem:
+                spell.arriving[node] = [(m[steps], s.part(steps)) for m, s in whole.arriving[node]]
+            spell.up(is_root | (trunk & ~down))
+            spell.down(trunk & down & ~is_root)
+        whole.at_node |= {node: streams[node] for node in stem}
+        whole.down(~trunk & down)
+        return result
 
-    def _sweep(
+
+def _spells(flow: Floats) -> Iterator[tuple[slice, Bools]]:
+    """Runs of steps in which none of the flows turns round, and which of them are positive."""
+    signs = pd.DataFrame(np.sign(flow).T).replace(0, np.nan).ffill().bfill().to_numpy()
+    turns = np.flatnonzero(np.diff(signs, axis=0).any(axis=1)) + 1
+    for start, stop in pairwise([0, *turns, flow.shape[1]]):
+        yield slice(start, stop), signs[start] > 0
+
+
+class _Sweep:
+    """Hands streams from link to link, for steps in which those links keep their direction."""
+
+    def __init__(
         self,
+        side: Side,
         pipes: list[Any],
         result: Passage,
-        steps: slice,
-        down: Bools,
         clock: Floats,
-        arriving: dict[int, list[tuple[Floats, Stream]]],
         flow: Floats,
         around: Floats,
+        steps: slice,
     ) -> None:
-        at_node: dict[int, Stream] = {}
-        seconds = np.diff(clock)
-        users = np.bincount(self.parent[down & (self.parent >= 0)], minlength=len(down))
+        self.side, self.pipes, self.result, self.steps = side, pipes, result, steps
+        self.flow, self.around = flow[:, steps], around[:, steps]
+        self.clock = clock[steps.start : steps.stop + 1] - clock[steps.start]
+        self.seconds = np.diff(self.clock)
+        self.arriving: dict[int, list[tuple[Floats, Stream]]] = defaultdict(list)
+        self.at_node: dict[int, Stream] = {}
 
-        def mix(node: int) -> Stream:
-            inflows = arriving.pop(node, None)
-            stream = mixed(inflows) if inflows else Stream.even(around[node, steps])
-            result.warmth[node, steps] = stream.mean
-            if node in result.streams:
-                for whole, part in zip(result.streams[node], stream, strict=True):
-                    whole[steps] = part
-            if users[node]:
-                at_node[node] = stream
-            return stream
+    def up(self, nodes: Bools) -> None:
+        for node in np.flatnonzero(nodes)[::-1].tolist():
+            self._mix(node)
+            if node >= self.side.roots:
+                self._carry(node, node, int(self.side.parent[node]))
 
-        def carry(node: int, inlet: Stream, source: int, target: int) -> None:
-            moved, pipe = np.abs(flow[node, steps]), pipes[node]
-            if pipe is None:
-                outlet = inlet.shifted(self.rise[node] * (moved > 0))
-                result.inline[steps] += self.rise[node] * moved * seconds
-            else:
-                entering, outside = result.warmth[source, steps], around[node, steps]
-                was_down, held = result.contents.get(node, (down[node], None))
-                held = held or pipe.settled(moved[0], entering[0], outside[0])
-                held = held if was_down == down[node] else held.turned()
-                outlet, stored, held = pipe.run(held, clock, moved, inlet, outside)
-                result.contents[node] = (bool(down[node]), held)
-                result.stored[node, steps] = stored
-                result.lost[node, steps] = moved * seconds * (entering - outlet.mean) - stored
-            arriving[target].append((moved + _STILL_PIPE, outlet))
+    def down(self, nodes: Bools) -> None:
+        for node in np.flatnonzero(nodes).tolist():
+            self._carry(node, int(self.side.parent[node]), node)
+            self._mix(node)
 
-        parents = self.parent.tolist()
-        for node in range(len(down) - 1, -1, -1):
-            if node < self.roots:
-                mix(node)
-            elif not down[node]:
-                carry(node, mix(node), node, parents[node])
-        for node in (np.flatnonzero(down[self.roots :]) + self.roots).tolist():
-            parent = parents[node]
-            carry(node, at_node[parent], parent, node)
-            mix(node)
-            users[parent] -= 1
-            if not users[parent]:
-                del at_node[parent]
+    def _mix(self, node: int) -> None:
+        inflows, result = self.arriving.pop(node, None), self.result
+        stream = self.at_node[node] = mixed(inflows) if inflows else Stream.even(self.around[node])
+        result.warmth[node, self.steps] = stream.mean
+        if node in result.streams:
+            for whole, part in zip(result.streams[node], stream, strict=True):
+                whole[self.steps] = part
+
+    def _carry(self, link: int, source: int, target: int) -> None:
+        result, steps, down = self.result, self.steps, target == link
+        moved, pipe, inlet = np.abs(self.flow[link]), self.pipes[link], self.at_node[source]
+        if pipe is None:
+            outlet = inlet.shifted(self.side.rise[link] * (moved > 0))
+            result.inline[steps] += self.side.rise[link] * moved * self.seconds
+        else:
+            entering, around = result.warmth[source, steps], self.around[link]
+            was_down, held = result.contents.get(link, (down, None))
+            held = held or pipe.settled(moved[0], entering[0], around[0])
+            held = held if was_down == down else held.turned()
+            outlet, stored, held = pipe.run(held, self.clock, moved, inlet, around)
+            result.contents[link] = (down, held)
+            result.stored[link, steps] = stored
+            result.lost[link, steps] = moved * self.seconds * (entering - outlet.mean) - stored
+        self.arriving[target].append((moved + _STILL_PIPE, outlet))

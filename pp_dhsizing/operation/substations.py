@@ -6,7 +6,7 @@ Arrays are (consumers, steps). A load is given as flow times warmth, in kg K/s.
 import numpy as np
 
 from pp_dhsizing.arrays import Floats
-from pp_dhsizing.findings import Finding
+from pp_dhsizing.findings import Finding, some
 from pp_dhsizing.heating.bypass import allowed_drop_k
 from pp_dhsizing.operation.network import Network
 from pp_dhsizing.physics.substation import counterflow_share, difference_share, log_mean_k
@@ -34,16 +34,26 @@ class Substations:
         inlet = design.inlet[:, None]
         outlet = inlet - np.maximum(self.drop, 0)
         room = scale.warmth(settings.room_c or (20.0 if scale.sign > 0 else 26.0))
-        # A consumer that the net has at less than that is taken at its word.
-        outlet_in_net = np.where(self.load > 0, outlet, np.inf)
+        # A consumer that the net has at less than that is taken at its word, short of ice.
+        frozen = (self.load > 0) & (scale.celsius(outlet) < 1)
+        self._believed = (self.load > 0) & ~frozen
+        outlet_in_net = np.where(self._believed, outlet, np.inf)
+        if frozen.any():
+            message = (
+                f"In the net, consumer {some(network.labels[frozen[:, 0]])} would return ice, as "
+                "its flow is too small to stay warm. Here its valve opens, and may not be enough."
+            )
+            findings.append(Finding("design_flow_too_small", message))
         self.floor = np.minimum(room, outlet_in_net - _MARGIN_K - 0.5)
+        if scale.sign > 0:
+            self.floor = np.maximum(self.floor, scale.warmth(0.0))
         if self.exchanger:
             self._rate_exchangers(network, usual, findings)
 
     def _rate_exchangers(self, network: Network, usual: Floats, findings: list[Finding]) -> None:
         settings, scale, zone = self.settings, network.scale, network.consumer_zone
         approach = settings.approach_k or usual / 6
-        rated = self.load > 0
+        rated = self._believed
         least_inlet = network.supply_warmth[zone, None] - allowed_drop_k(network.conditions)
         inlet = np.where(rated, network.design.inlet[:, None], least_inlet)
         outlet = inlet - np.abs(self.drop)

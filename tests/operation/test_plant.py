@@ -63,6 +63,15 @@ def test_limits_are_reported():
     assert dhs.simulate(weak).findings.kind.tolist() == ["lift_raised"]
 
 
+def test_pumps_are_rated_for_the_coincident_peak(build):
+    net = build(demand={"simultaneity": "ds439"})
+    result = dhs.simulate(net, study(demand={"simultaneity": "ds439"}), load_share=[1.0])
+    assert "lift_raised" not in result.findings.kind.tolist()
+    assert "pumps_too_small" in result.findings.kind.tolist()
+    assert result.summary["max_lift_bar"] > 1.5 * net.circ_pump_pressure.plift_bar.item()
+    assert result.summary["min_consumer_dp_bar"] == pytest.approx(0.6, abs=0.01)
+
+
 def test_units_are_staged_and_what_they_lack_is_bought():
     table, result = plant(plant_units=[HEAT_PUMP, BOILER])
     assert np.allclose(result.unit_heat_kw, [[100, 40], [75, 0], [30, 0], [0, 0]])

@@ -55,6 +55,14 @@ def test_a_supply_that_is_too_cool_leaves_load_unmet():
     assert "load_unmet" in result.findings.kind.tolist()
 
 
+def test_no_ice_where_pandapipes_returns_some():
+    net = line((900,), load_kw=2, mdot=0.016)
+    assert solved(net).res_junction.t_k.min() < 273
+    result = dhs.simulate(net, outputs="junction_t_c")
+    assert result.junction_t_c.min(axis=None) >= 10
+    assert "design_flow_too_small" in result.findings.kind.tolist()
+
+
 def test_constant_flow():
     result = dhs.simulate(line(), study(pump={"flow_control": "constant"}), load_share=0.1)
     assert np.allclose(result.totals.mdot_kg_per_s, 1.2, rtol=1e-3)
