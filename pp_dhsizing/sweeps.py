@@ -66,16 +66,14 @@ def run_sweep(
     sweeps_executor.check(executor)
     axes = sweeps_grid.axes_of(grid)
     varied = sweeps_grid.checked_keys(axes, study, built=record.is_built(net))
-    follows = None
-    if sweeps_hours.KEY in varied:
-        follows = sweeps_hours.what_follows(net, study, varied)
+    moves_peaks = sweeps_hours.KEY in varied and sweeps_hours.moves_peaks(net, study, varied)
     cases = sweeps_grid.cases_of(axes, study)
 
     distinct = {case.identity: case.study for case in cases if case.study is not None}
     identities, studies = list(distinct), list(distinct.values())
     results: dict[str, Result] = {}
     if studies:
-        job = Job(_shared_net(net, studies), read_files(studies), follows)
+        job = Job(_shared_net(net, studies), read_files(studies), moves_peaks)
         if executor is None:
             finished = sweeps_local.run(job, studies, workers=workers)
         elif sweeps_dask.is_dask(executor):

@@ -23,7 +23,7 @@ from pp_dhsizing.sizes import size_network
 from pp_dhsizing.study import Study
 from pp_dhsizing.study.keys import is_table_file
 from pp_dhsizing.sweeps_grid import bears_on_sizing
-from pp_dhsizing.sweeps_hours import Follows, set_hours
+from pp_dhsizing.sweeps_hours import set_peaks
 
 _SEGMENT_COLUMNS = ["kind", "road_class", "length_m", "dn", "std_type"]
 # A pipeflow changes the warning filters of the whole process, so threads take turns.
@@ -43,7 +43,7 @@ class Job:
 
     net: Net
     files: dict[str, File]
-    follows_hours: Follows | None = None
+    hours_move_peaks: bool = False
     version: str = pp_dhsizing.__version__
 
 
@@ -75,8 +75,8 @@ def run_case(job: Job, study: Study) -> Result:
     try:
         with _ONE_AT_A_TIME, _no_stages(), _with_files(study, job.files) as local:
             net = working_copy(job.net)
-            if job.follows_hours:
-                set_hours(net, job.follows_hours, study.demand.full_load_hours)
+            if job.hours_move_peaks:
+                set_peaks(net, study.demand.full_load_hours)
             design = size_network(net, local)
         segments = pd.DataFrame(design.segments).set_index("segment")
         return Result("sized", None, design.summary, segments.filter(_SEGMENT_COLUMNS))

@@ -1,11 +1,10 @@
-"""Other full-load hours for a net that was built from GIS layers.
+"""Other full-load hours for a net whose buildings stated annual demands.
 
-Such a net holds both the peak and the annual demand of each consumer. The one that its buildings
-stated stays, and the other follows from the hours, as it did when the net was built.
+Sizing lets an annual demand follow from the hours, but never a peak. These nets got their peaks
+from the hours when they were built, so a sweep must work them out again.
 """
 
 from collections.abc import Collection
-from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -16,59 +15,56 @@ from pp_dhsizing.network.elements import column, table
 from pp_dhsizing.network.record import Net
 from pp_dhsizing.study import Study
 
-Follows: TypeAlias = Literal["annual_kwh", "peak_kw"]
-
 KEY = "demand.full_load_hours"
 _CURVES = {"load.curve_file", "load.outdoor_file"}
 
 
-def what_follows(net: Net, study: Study, varied: Collection[str]) -> Follows | None:
-    """Which load follows from the hours; None where sizing sees to that by itself."""
-    follows = _derived(net) if record.is_built(net) else None
-    consumers = table(net, "heat_consumer")
-    stated = ~np.isnan(column(consumers, "annual_kwh"))
-    if follows is None and len(stated) and stated.all():
+def moves_peaks(net: Net, study: Study, varied: Collection[str]) -> bool:
+    """Whether the peaks follow from the hours. Refuses a net on which nothing does."""
+    if record.is_built(net) and _from_annual_demands(net):
+        _check_peaks_as_built(net)
+        return True
+    stated = ~np.isnan(column(table(net, "heat_consumer"), "annual_kwh"))
+    if len(stated) and stated.all():
         raise InputError(
-            f"{KEY} would change nothing: every heat consumer has an annual_kwh of its own. "
-            "Drop that column of net.heat_consumer to let it follow from the hours."
+            f"{KEY} would change nothing: every heat consumer has a peak and an annual_kwh of its "
+            "own. Drop that column of net.heat_consumer to let it follow from the hours."
         )
-    has_curve = study.load.curve_file or study.load.outdoor_file
-    if has_curve and follows != "peak_kw" and _CURVES.isdisjoint(varied):
+    if (study.load.curve_file or study.load.outdoor_file) and _CURVES.isdisjoint(varied):
         raise InputError(
             f"{KEY} would change nothing: the study's load curve sets the hours. Vary "
             "load.curve_file or load.outdoor_file, or take the curve out of the study."
         )
-    return follows
+    return False
 
 
-def set_hours(net: Net, follows: Follows, hours: float) -> None:
+def set_peaks(net: Net, hours: float) -> None:
     """Change the loads of `net`, which must be a working copy."""
-    consumers = net.heat_consumer
-    demands = record.read(net)["demands"].copy()
-    if follows == "annual_kwh":
-        consumers["annual_kwh"] = consumers.qext_w.abs() / 1e3 * hours
-        demands["annual_kwh"] = demands.peak_kw * hours
-    else:
-        peak_w = np.copysign(consumers.annual_kwh / hours * 1e3, consumers.qext_w)
-        consumers["qext_w"] = peak_w.fillna(consumers.qext_w)
-        demands["peak_kw"] = demands.annual_kwh / hours
-    record.write(net, demands=demands)
+    consumers, demands = net.heat_consumer, record.read(net)["demands"]
+    consumers["annual_kwh"] = demands.annual_kwh
+    consumers["qext_w"] = np.copysign(consumers.annual_kwh / hours * 1e3, consumers.qext_w)
+    record.write(net, demands=demands.assign(peak_kw=demands.annual_kwh / hours))
 
 
-def _derived(net: Net) -> Follows | None:
-    if "annual_kwh" not in table(net, "heat_consumer"):
-        return None
+def _from_annual_demands(net: Net) -> bool:
     demand, buildings = record.study_of(net).demand, record.read(net)["buildings"]
-    peak = bool(demand.peak_kw_column or demand.peak_w_per_m2)
-    annual = bool(demand.annual_kwh_column)
-    if not (peak or annual):
-        peak, annual = (bool(find_column(buildings, name)) for name in ("peak_kw", "annual_kwh"))
-    consumers = net.heat_consumer.dropna(subset=["qext_w", "annual_kwh"]).query("qext_w != 0")
-    hours = (consumers.annual_kwh / consumers.qext_w.abs() * 1e3).to_numpy()
-    if peak == annual or not np.allclose(hours, hours[:1]):
+    if demand.peak_kw_column or demand.peak_w_per_m2:
+        return False
+    by_name = find_column(buildings, "annual_kwh") and not find_column(buildings, "peak_kw")
+    return bool(demand.annual_kwh_column or by_name)
+
+
+def _check_peaks_as_built(net: Net) -> None:
+    consumers = net.heat_consumer
+    built = record.read(net)["demands"].reindex(consumers.index)
+    annual_kwh = column(consumers, "annual_kwh")
+    hours = (built.annual_kwh / built.peak_kw).dropna().to_numpy()
+    if not (
+        np.allclose(consumers.qext_w.abs(), built.peak_kw * 1e3)
+        and (np.isnan(annual_kwh) | np.isclose(annual_kwh, built.annual_kwh)).all()
+        and np.allclose(hours, hours[:1])
+    ):
         raise InputError(
-            f"{KEY} cannot be varied on this net: its buildings have hours of their own, or state "
-            "both peak and annual demand, or its study no longer says which. Build a net for "
-            "each value; or, to keep the peaks, drop the column annual_kwh of net.heat_consumer."
+            f"{KEY} gave this net its peaks when it was built, but its buildings have hours of "
+            "their own, or its loads have been edited since. Build a net for each value."
         )
-    return "annual_kwh" if peak else "peak_kw"

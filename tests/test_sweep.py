@@ -134,15 +134,17 @@ def test_other_hours_equal_building_the_net_with_them(loads):
 
 
 def test_keys_that_cannot_act_on_this_net_are_refused():
-    net = built({"peak_kw": [300, 500], "annual_kwh": [5e5, 1e6]})
-    with pytest.raises(dhs.InputError, match="both peak and annual"):
+    net = built({"peak_kw": [300, 500], "annual_kwh": [5e5, 9e5]})
+    with pytest.raises(dhs.InputError, match="annual_kwh of its own"):
         dhs.sweep(net, None, {HOURS: [1000]})
     with pytest.raises(dhs.InputError, match="Build a net for each"):
         dhs.sweep(net, None, {"roads.default_class": ["green"]})
-    own = heat_net()
-    own.heat_consumer["annual_kwh"] = 1e6
-    with pytest.raises(dhs.InputError, match="annual_kwh of its own"):
-        dhs.sweep(own, None, {HOURS: [1000]})
+    with pytest.raises(dhs.InputError, match="load curve sets the hours"):
+        dhs.sweep(NET, dhs.Study().updated({"load.curve_file": "year.csv"}), {HOURS: [1000]})
+    edited = built({"annual_kwh": [5e5, 9e5]})
+    edited.heat_consumer.loc[0, "qext_w"] *= 2
+    with pytest.raises(dhs.InputError, match="edited since"):
+        dhs.sweep(edited, None, {HOURS: [1000]})
 
 
 def one_pipe_net(fluid, p_bar, mdot):
