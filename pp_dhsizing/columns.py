@@ -68,6 +68,11 @@ SEGMENTS = (
     Column("per_section_dn", "dn_section", "integer", "", "`stepwise`: the size of it alone"),
     Column("tapered_dn", "dn_tapered", "integer", "", "`stepwise`: the size after tapering"),
     Column("main_line", "main_line", "boolean", "", "`stepwise`: whether it is on the main line"),
+    Column("residence_time_h", "resid_h", "real", "h",
+           "Water: its content over its flow; null where the water stands"),
+    Column("flow_share", "flow_share", "real", "", "`equal-gradient`: its share of the design flow"),
+    Column("continuous_bore_mm", "bore_c_mm", "real", "mm",
+           "`equal-gradient`: the bore before it is rounded up"),
 )
 CONSUMERS = (
     Column("consumer", "consumer", "integer", "", "Index in the net; null if not connected"),
@@ -82,6 +87,7 @@ CONSUMERS = (
     Column("node_x", "node_x", "real", "", "Where it joins the network, in the layer's CRS"),
     Column("node_y", "node_y", "real", "", "Where it joins the network, in the layer's CRS"),
     Column("reason", "reason", "text", "", "Why it is not connected"),
+    Column("water_age_h", "age_h", "real", "h", "Water: mean time since it entered the network"),
 )
 PLANTS = (
     Column("name", "name", "text", "", "Name of the plant"),

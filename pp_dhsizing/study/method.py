@@ -45,8 +45,11 @@ class HeatLoss(Section):
 class Sizing(Section):
     """How sizes are chosen."""
 
-    method: Literal["optimal", "stepwise", "gradient"] = "optimal"
-    """Least annual cost; Tachibana's procedure; or the smallest size within a gradient."""
+    method: Literal["optimal", "stepwise", "gradient", "equal-gradient"] = "optimal"
+    """Least annual cost; Tachibana's procedure; the smallest size within a gradient; or, for
+    water and gas, one gradient in all pipes that uses up the pressure."""
+    network: Literal["auto", "heat", "water", "gas"] = "auto"
+    """What the net carries. With "auto", its fluid, components and temperature tell."""
     taper: bool = True
     """No new segment is larger than the new one that feeds it."""
     gap: Annotated[float, Field(ge=0, le=0.1)] = 1e-4

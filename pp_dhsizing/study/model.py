@@ -19,6 +19,7 @@ from pp_dhsizing.study.operation import HeatStorage, Operation, PlantUnit, Subst
 from pp_dhsizing.study.prices import MATERIALS, ROAD_CLASSES, Economics, Material, RoadClass, Trench
 from pp_dhsizing.study.routing import Routing
 from pp_dhsizing.study.section import Section
+from pp_dhsizing.study.utilities import CostFunction, Water
 
 _PRESETS = resources.files(__package__) / "presets"
 _BUILT_IN = {"road_classes": ROAD_CLASSES, "materials": MATERIALS}
@@ -54,6 +55,8 @@ class Study(Section):
     heat_storage: HeatStorage = Field(default_factory=HeatStorage)
     tariffs: Tariffs = Field(default_factory=Tariffs)
     plant_units: tuple[PlantUnit, ...] = ()
+    water: Water = Field(default_factory=Water)
+    cost_function: CostFunction = Field(default_factory=CostFunction)
 
     def __init__(self, **sections: Any) -> None:
         given = keys.with_known_names(keys.normalised(sections, type(self)), _BUILT_IN)
@@ -132,7 +135,9 @@ class Study(Section):
         try:
             study = (base or cls())._with(keys.normalised(settings, cls), path.parent)
             if study.economics.currency != "JPY":
-                currency.refuse_relabelled(study.model_dump(), cls.preset("japan-2019").model_dump())
+                currency.refuse_relabelled(
+                    study.model_dump(), cls.preset("japan-2019").model_dump()
+                )
         except InputError as error:
             raise InputError(f"{path.name}: {error}") from None
         return study

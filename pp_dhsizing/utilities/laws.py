@@ -1,0 +1,124 @@
+"""The drop along each link of a one-pipe net."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pp_dhsizing.arrays import Floats, Ints
+from pp_dhsizing.network.graph import Graph
+from pp_dhsizing.network.record import Net
+from pp_dhsizing.physics.friction import GRAVITY_M_PER_S2
+from pp_dhsizing.physics.water import ZERO_C_IN_K
+from pp_dhsizing.sizing.hydraulics import Hydraulics
+from pp_dhsizing.utilities import hazen_williams
+
+# A pump's check valve, in bar for each kg/s that would flow back.
+_CHECK_VALVE = 1e3
+NEXT_TO_NOTHING = 1e-9
+
+
+@dataclass(frozen=True)
+class OnePipeHydraulics(Hydraulics):
+    """A load case of water or gas.
+
+    Attributes
+    ----------
+    per_bar
+        (links,) the potential that a bar of friction takes.
+    c
+        (links, K + 1) for Hazen-Williams; None for Darcy-Weisbach.
+    curves
+        (terms, links) a pump's lift in bar as a polynomial in kg/s, lowest power first.
+    """
+
+    per_bar: Floats = field(kw_only=True)
+    c: Floats | None = field(kw_only=True)
+    curves: Floats | None = field(kw_only=True)
+
+    def friction_pa_per_m(self, link: Ints, product: Ints, flow: Floats) -> Floats:
+        return self._friction(link, product, flow)
+
+    def _friction(self, link: Ints, product: Ints, flow: Floats) -> Floats:
+        if self.c is None:
+            return super().friction_pa_per_m(link, product, flow)
+        density, bore_m = self.density[link], self.bore_m(link, product)
+        head = hazen_williams.head_gradient(flow / density, bore_m, self.c[link, product])
+        return np.asarray(head * density * GRAVITY_M_PER_S2)
+
+    def drop(
+        self, link: Ints, product: Ints, flow: Floats, gradient: Floats | None = None
+    ) -> Floats:
+        lost = self._lost(link, product, flow)
+        return lost if self.curves is None else lost - self._lift(link, flow)
+
+    def law(self, link: Ints, product: Ints, flow: Floats) -> tuple[Floats, Floats]:
+        lost = self._lost(link, product, flow)
+        exponent = 1.95 if self.c is None else hazen_williams.FLOW_EXPONENT
+        slope = exponent * np.abs(lost) / np.maximum(np.abs(flow), 1e-12)
+        if self.curves is None:
+            return lost, slope
+        lift, step = self._lift(link, flow), 1e-4
+        return lost - lift, slope + np.abs(lift - self._lift(link, flow + step)) / step
+
+    def _lost(self, link: Ints, product: Ints, flow: Floats) -> Floats:
+        gradient = self._friction(link, product, flow)
+        return np.asarray(super().drop(link, product, flow, gradient) * self.per_bar[link])
+
+    def _lift(self, link: Ints, flow: Floats) -> Floats:
+        assert self.curves is not None
+        terms = self.curves[:, link]
+        lift = np.polynomial.polynomial.polyval(np.maximum(flow, 0), terms, tensor=False)
+        return np.asarray(np.maximum(lift, 0) - _CHECK_VALVE * np.minimum(flow, 0) * (terms[0] > 0))
+
+    @property
+    def drops_bar(self) -> Floats:
+        return self.branching.summed(self.path_drops / self.per_bar[:, None])
+
+    def stand_in(self, choice: Ints) -> Floats:
+        """(links,) the loss coefficient with which Darcy-Weisbach gives these drops."""
+        if self.c is None:
+            return np.zeros(len(self.flow))
+        link, product, flow = self.as_chosen(choice)
+        bore_m, own_m = self.bore_m(link, product), self.options.own_roughness_m[self.graph.pipe]
+        new_m = self.options.by_product("roughness_mm", np.nan)[product] / 1e3
+        extra = hazen_williams.extra_darcy_factor(
+            flow,
+            bore_m=bore_m,
+            roughness_m=np.where(product == self.options.as_is, own_m, new_m),
+            c=self.c[link, product],
+            density=self.density,
+            viscosity=self.viscosity,
+            model=self.friction_model,
+        )
+        return extra * self.graph.length_m / bore_m
+
+
+@dataclass(frozen=True)
+class FireHydraulics(OnePipeHydraulics):
+    """The optimisers hold every case to the usual limits, which a fire may exceed.
+
+    So this one shows them no gradient, and its velocities times `speed_share`.
+    """
+
+    speed_share: float = field(kw_only=True)
+
+    def friction_pa_per_m(self, link: Ints, product: Ints, flow: Floats) -> Floats:
+        return np.full(np.broadcast(link, product, flow).shape, NEXT_TO_NOTHING)
+
+    def speed_m_per_s(self, link: Ints, product: Ints, flow: Floats) -> Floats:
+        return super().speed_m_per_s(link, product, flow) * self.speed_share
+
+
+def pump_curves(net: Net, graph: Graph) -> Floats | None:
+    """As `OnePipeHydraulics.curves`; None without pumps."""
+    pumps = graph.links[graph.links.table == "pump"]
+    if pumps.empty:
+        return None
+    types = [net.std_types["pump"][name] for name in net.pump.std_type[pumps.element]]
+    # pandapipes states the curve in m³/h, at the density of 0 °C.
+    m3_per_h = 3600 / float(net.fluid.get_density(ZERO_C_IN_K))
+    curves = np.zeros((max(len(each.reg_par) for each in types), len(graph.links)))
+    for link, each in zip(pumps.index, types, strict=True):
+        powers = np.arange(len(each.reg_par))
+        curves[powers, link] = np.asarray(each.reg_par)[::-1] * m3_per_h**powers
+    return curves

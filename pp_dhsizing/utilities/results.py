@@ -1,0 +1,180 @@
+"""What a sized water or gas network reports beyond sizes and costs."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from pp_dhsizing.arrays import Floats, Ints
+from pp_dhsizing.findings import Finding, some
+from pp_dhsizing.network import elements, pipeflow
+from pp_dhsizing.network.elements import column
+from pp_dhsizing.network.geometry import points
+from pp_dhsizing.network.outages import plant_names
+from pp_dhsizing.physics import friction
+from pp_dhsizing.sizing.medium import Description, Trial
+from pp_dhsizing.utilities import residence
+from pp_dhsizing.utilities.case import State, fed
+
+if TYPE_CHECKING:
+    from pp_dhsizing.utilities.medium import OnePipeNetwork
+
+_NOT_FOR_ONE_PIPE = ("peak_load_kw", "peak_heat_loss_kw", "annual_heat_loss_mwh", "pump_lift_bar")
+
+
+def describe(medium: "OnePipeNetwork", trial: Trial) -> Description:
+    state: State = trial.details[0]
+    case, choice, branching = state.hydraulics, trial.choice, medium.branching
+    lost = np.abs(case.drop(*case.as_chosen(choice))) / case.per_bar
+    segments = {
+        "v_m_per_s": branching.largest(state.speed(choice)),
+        "dp_bar": branching.summed(lost),
+        "heat_loss_w": np.zeros(len(choice)),
+    }
+    by_node = {"p_bar": state.p_bar}
+    summary = _summary(medium, trial)
+    if medium.study.sizing.network == "water":
+        segments["residence_time_h"] = branching.summed(residence.residence_h(case, choice))
+        by_node["water_age_h"] = age = residence.age_h(case, choice, fed(case))
+        oldest = np.fmax.reduce(age[medium.graph.consumers.high])
+        summary["max_water_age_h"] = None if np.isnan(oldest) else float(oldest)
+    findings = [*_remarks(medium, segments), *_laminar(medium, state, choice)]
+    return Description(
+        segments, _consumers(medium, by_node), _plants(medium, state), _pressures(medium, trial),
+        summary, findings,
+    )  # fmt: skip
+
+
+def _summary(medium: "OnePipeNetwork", trial: Trial) -> dict[str, Any]:
+    def figures(state: State) -> dict[str, float]:
+        lowest = state.p_bar[state.hydraulics.graph.consumers.high].min()
+        return {
+            "min_consumer_pressure_bar": float(lowest),
+            "max_velocity_m_per_s": float(state.speed(trial.choice).max()),
+        }
+
+    fires, fire = medium.fires, None
+    if fires.cases:
+        spare, fastest = fires.screen(trial.choice)
+        fire = {
+            "cases": len(fires.cases),
+            "worst": fires.cases[spare.argmin()].name,
+            "spare_pressure_bar": float(spare.min()),
+            "max_velocity_m_per_s": float(fastest.max()),
+        }
+    states = trial.details[: len(medium.cases)]
+    return {
+        "network": medium.study.sizing.network,
+        **dict.fromkeys(_NOT_FOR_ONE_PIPE),
+        "demand_kg_per_s": float(medium.graph.consumers.mdot.sum()),
+        **figures(states[0]),
+        "cases": [{"name": each.hydraulics.name, **figures(each)} for each in states[1:]],
+        "fire": fire,
+    }
+
+
+def _numbers(medium: "OnePipeNetwork", segments: Ints) -> Any:
+    return pd.array(np.r_[medium.segments.table.segment, np.nan][segments], dtype="Int64")
+
+
+def _consumers(medium: "OnePipeNetwork", by_node: dict[str, Floats]) -> gpd.GeoDataFrame:
+    net = medium.net
+    own = elements.all_consumers(net, medium.graph.consumers)
+    node, served = own.node.to_numpy(), own.served.to_numpy(dtype=bool)
+    xy = medium.drawing.xy[node]
+    table = {
+        "name": elements.names(net, own),
+        "component": own.table,
+        "consumer": own.element.astype("Int64").where(served),
+        "connected": served,
+        **dict.fromkeys(("peak_kw", "dp_bar", "t_supply_c"), np.nan),
+        "mdot_kg_per_s": elements.values(net, own, "mdot_kg_per_s")
+        * elements.values(net, own, "scaling"),
+        **{name: np.where(served, values[node], np.nan) for name, values in by_node.items()},
+        "segment": _numbers(medium, np.where(served, medium.branching.above[node], -1)),
+        "node_x": xy[:, 0],
+        "node_y": xy[:, 1],
+        "reason": np.where(served, np.array(None), "out of service or cut off in the net"),
+    }
+    return gpd.GeoDataFrame(table, geometry=points(xy), crs=medium.crs)
+
+
+def _plants(medium: "OnePipeNetwork", state: State) -> gpd.GeoDataFrame:
+    plants = medium.graph.plants
+    table = {
+        "name": plant_names(medium.net, plants),
+        "mdot_kg_per_s": fed(state.hydraulics),
+        "p_bar": state.p_bar[plants.high],
+    }
+    return gpd.GeoDataFrame(table, geometry=points(medium.drawing.xy[plants.high]), crs=medium.crs)
+
+
+def _pressures(medium: "OnePipeNetwork", trial: Trial) -> pd.DataFrame:
+    """The junctions on the shortest way to the consumer with the lowest pressure."""
+    graph, p_bar = medium.graph, trial.details[0].p_bar
+    served = graph.consumers.high.to_numpy()
+    nodes = graph.forest.path_to(served[p_bar[served].argmin()])
+    segment = np.r_[medium.branching.of_link, -1][graph.up_link[nodes]]
+    rating_bar = np.r_[medium.rating_bar[trial.choice], medium.study.limits.max_pressure_bar]
+    return pd.DataFrame(
+        {
+            "segment": _numbers(medium, segment),
+            "distance_m": graph.along(graph.length_m)[nodes],
+            "height_m": column(medium.net.junction, "height_m")[nodes],
+            "p_supply_bar": p_bar[nodes],
+            "p_return_bar": np.nan,
+            "max_pressure_bar": rating_bar[segment],
+            "min_pressure_bar": medium.study.limits.min_pressure_bar,
+        }
+    )
+
+
+def _remarks(medium: "OnePipeNetwork", segments: dict[str, Floats]) -> Iterator[Finding]:
+    net, plants = medium.net, medium.graph.plants
+    known = elements.all_consumers(net, medium.graph.consumers)
+    if len(lost := known[~known.served]):
+        message = f"sink {some(lost.element)}: out of service, or cut off from every ext grid."
+        yield Finding("consumer_not_supplied", message, *medium.drawing.xy[lost.node.iloc[0]])
+    if len(standing := np.flatnonzero(np.isnan(segments.get("residence_time_h", np.zeros(0))))):
+        message = (
+            f"The water stands in segment {some(medium.segments.table.segment[standing])} at the "
+            "net's flows. Plan to flush it."
+        )
+        yield Finding("standing_water", message, *medium.drawing.middle(standing[0]))
+    if medium.c is not None:
+        message = (
+            "Each pipe's loss_coefficient makes pandapipes lose what Hazen-Williams does at the "
+            "net's flows. With other flows it is only close; evaluate(net).net has it anew."
+        )
+        yield Finding("hazen_williams", message)
+    if (medium.graph.links.table == "pump").any() or (plants.holds.sum() > plants.zone.nunique()):
+        message = (
+            "Ext grids keep their pressures and pumps their curves, and each delivers what the "
+            "sizes let it. Check the flows in the layer `plants` against what they can supply."
+        )
+        yield Finding("supply_follows_sizes", message)
+
+
+def _laminar(medium: "OnePipeNetwork", state: State, choice: Ints) -> Iterator[Finding]:
+    """pandapipes' turbulent formulas give too little friction at Reynolds numbers below 1,000."""
+    case, graph = state.hydraulics, medium.graph
+    if medium.c is not None or pipeflow.friction_model(medium.net) == "nikuradse":
+        return
+    link, product, flow = case.as_chosen(choice)
+    bore_m, serving = case.bore_m(link, product), graph.consumers.high.to_numpy()
+    laminar = 128 * case.viscosity * np.abs(flow) / (np.pi * case.density * bore_m**4)
+    more_pa = np.maximum(laminar - case.friction_pa_per_m(link, product, flow), 0) * graph.length_m
+    more_bar = graph.along(more_pa * np.sign(flow) * graph.outward)[serving] / friction.PA_PER_BAR
+    least_bar = medium.study.limits.min_pressure_bar or 0.0
+    lacking = least_bar - (state.p_bar[serving] - more_bar)
+    allowed_bar = np.abs(medium.cases[0].circuit.rest_bar[serving] - least_bar)
+    short = (state.p_bar[serving] >= least_bar) & (lacking > 0.01 * allowed_bar)
+    if short.any():
+        message = (
+            f"The flow to sink {some(graph.consumers.element[short])} is laminar, and loses more than "
+            f"the net's friction model says: up to {lacking[short].max() * friction.PA_PER_BAR:.3g} Pa "
+            'would be lacking. Size with pandapipes\' friction_model "nikuradse", which has a laminar term.'
+        )
+        yield Finding("laminar_flow", message, *medium.drawing.xy[serving[short][0]])
