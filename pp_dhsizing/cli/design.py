@@ -75,7 +75,10 @@ def design(
 
 def size(
     net: Annotated[
-        Path, typer.Argument(metavar="NET.json", help="A net saved by pandapipes.to_json.")
+        Path,
+        typer.Argument(
+            metavar="NET.json", help="A net saved by pandapipes.to_json, or an EPANET .inp file."
+        ),
     ],
     out: Out,
     study: StudyFile = None,

@@ -24,6 +24,13 @@ def summary_text(design: Design) -> str:
         "  pumping": f"{s['annual_pumping_cost']:,.0f}"
         + (f" at a lift of {s['pump_lift_bar']:.2f} bar" if s.get("pump_lift_bar") else ""),
     }
+    if "min_consumer_pressure_bar" in s:
+        del rows["  capital"], rows["  heat loss"], rows["  pumping"]
+        rows["Pressure"] = f"at least {s['min_consumer_pressure_bar']:.4g} bar at the consumers"
+    if fire := s.get("fire"):
+        rows["Fires"] = (
+            f"{fire['cases']:,} tried; {fire['spare_pressure_bar']:.3f} bar to spare in the {fire['worst']}"
+        )
     rule = f"the gradient rule of {baseline['max_pa_per_m']:g} Pa/m"
     if s["method"] == "gradient":
         rows["Method"] = rule

@@ -57,7 +57,7 @@ def names(net: Net, rows: pd.DataFrame) -> list[str | None]:
 def label(net: Net, kind: str, element: int) -> str:
     """How messages call an element: heat_consumer 12 ("School")."""
     name = net[kind].at[element, "name"]
-    return f"{kind} {element}" + ("" if pd.isna(name) else f' ("{name}")')
+    return f"{kind} {element}" + ("" if pd.isna(name) or name == "" else f' ("{name}")')
 
 
 def branches(net: Net) -> pd.DataFrame:

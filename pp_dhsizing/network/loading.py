@@ -1,4 +1,4 @@
-"""Opening a net that was saved as JSON."""
+"""Opening a saved net."""
 
 import json
 from os import PathLike
@@ -12,8 +12,12 @@ from pp_dhsizing.network.record import Net
 
 
 def load_net(path: str | PathLike[str]) -> Net:
-    """The net in a file of `pandapipes.to_json`, or in the folder of a run."""
+    """The net in a file of `pandapipes.to_json`, in the folder of a run, or in an EPANET file."""
     file = Path(path) / "net.json" if Path(path).is_dir() else Path(path)
+    if file.suffix.lower() == ".inp":
+        from pp_dhsizing.utilities.epanet import read_epanet
+
+        return read_epanet(file)
     text = read_text(file)
     remedy = "Save the net with pandapipes.to_json."
     if "pandapipesNet" not in text[:1000]:

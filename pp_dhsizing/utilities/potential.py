@@ -96,11 +96,11 @@ class SquaredPressure(Head):
         ends, t_k = np.array([self.graph.a, self.graph.b]), self.t_k.mean(axis=0)
         absolute = np.fmax(p_bar + self.air_bar, _LEAST_ABSOLUTE_BAR)[ends]
         mean = absolute.mean(axis=0)
-        # The pressure falls ever faster along a pipe, so most of it lies above the mean.
+        # Compressibility and viscosity are those at the pressure averaged along the pipe.
         along = 2 / 3 * (2 * mean - absolute.prod(axis=0) / (2 * mean))
         return Properties(
-            density=self.density(along, t_k),
+            density=self.density(along, t_k) * mean / along,
             viscosity=self.fluid.get_viscosity(t_k, p_bar=along) * np.ones(len(t_k)),
             lightest=self.density(absolute.min(axis=0), t_k),
-            per_bar=2 * along * self.weight[ends].mean(axis=0),
+            per_bar=2 * mean * self.weight[ends].mean(axis=0),
         )

@@ -107,7 +107,9 @@ def _columns(given: pd.DataFrame, name: str) -> pd.DataFrame:
         {each: texts(find_column(given, each)) for each in _TEXTS}
         | {each: numbers(find_column(given, each)) for each in _FURTHER}
     )
-    unit = next((each for each in _BORES_MM if find_column(given, each)), "diameter_mm")
+    # By the whole name: cut short as in dBASE, "diameter_mm" would be "diameter_m".
+    spelled = {fold(each) for each in given.columns}
+    unit = next((each for each in _BORES_MM if fold(each) in spelled), "inner_diameter_mm")
     table["inner_diameter_mm"] = numbers(find_column(given, unit)) * _BORES_MM[unit]
     if (price := find_column(given, *_PRICES)) is not None:
         table["price_per_m"] = numbers(price)

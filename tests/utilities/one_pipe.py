@@ -1,0 +1,67 @@
+"""Small water and gas nets, and checks with pandapipes and EPANET alone."""
+
+import copy
+import warnings
+
+import numpy as np
+import pandapipes as pp
+import pytest
+
+import pp_dhsizing as dhs
+
+BAR_PER_M = 998.2 * 9.81 / 1e5
+
+
+def study(**settings):
+    return dhs.Study().updated({key.replace("__", "."): value for key, value in settings.items()})
+
+
+def make(fluid, edges, draws, *, p_bar, heights=0.0, bore_mm=100.0):
+    """`edges` are (from, to, metres), `draws` kg/s by junction; junction 0 is fed."""
+    net = pp.create_empty_network(fluid=fluid)
+    a, b, metres = np.array(edges).T
+    count = int(max(a.max(), b.max())) + 1
+    pp.create_junctions(net, count, p_bar, 293.15, height_m=heights)
+    pp.create_pipes_from_parameters(
+        net, a.astype(int), b.astype(int), metres / 1e3, inner_diameter_mm=bore_mm, k_mm=0.1
+    )
+    pp.create_ext_grid(net, 0, p_bar, 293.15)
+    pp.create_sinks(net, list(draws), list(draws.values()))
+    return net
+
+
+def solved(net, **options):
+    net = copy.deepcopy(net)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        pp.pipeflow(net, use_numba=False, **options)
+    return net
+
+
+def lowest_bar(net, **options):
+    return solved(net, **options).res_junction.p_bar[net.sink.junction].min()
+
+
+def table(folder, text, name="prices.csv"):
+    (folder / name).write_text(text, encoding="utf-8")
+    return str(folder / name)
+
+
+def wntr():
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return pytest.importorskip("wntr")
+
+
+def epanet_pressures_m(path, net, folder, *, hour=0):
+    """By junction name, from EPANET's solver with the net's bores."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        model = wntr().network.WaterNetworkModel(str(path))
+        for name, bore_mm in zip(net.pipe.name, net.pipe.inner_diameter_mm, strict=True):
+            model.get_link(name).diameter = bore_mm / 1e3
+        model.options.time.duration = 0
+        model.options.time.pattern_start = hour * 3600
+        model.options.hydraulic.accuracy = 1e-6
+        results = wntr().sim.EpanetSimulator(model).run_sim(str(folder / "epanet"))
+    return results.node["pressure"].iloc[0][model.junction_name_list]
