@@ -60,7 +60,8 @@ def start(out: Path) -> None:
     helps, importing, village, district = (sorted(each)[1] for each in zip(*runs, strict=True))
     print(f"Medians of three. --help {helps:.2f} s; imports {importing:.2f} s")
     print(
-        f"village {village:.2f} s, {village / importing:.2f} times the imports; district {district:.2f} s"
+        f"village {village:.2f} s, {village / importing:.2f} times the imports; district "
+        f"{district:.2f} s"
     )
 
 

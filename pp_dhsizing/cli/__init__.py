@@ -3,6 +3,7 @@
 Its modules import the library inside their functions, so that `--help` is instant.
 """
 
+import gc
 from typing import Annotated
 
 import typer
@@ -49,4 +50,10 @@ def _about(
 
 
 def main() -> None:
-    app(prog_name="pp-dhsizing")
+    # The libraries make a million lasting objects, and searching those for garbage again and
+    # again, and once more at exit, takes a quarter of a small run.
+    gc.set_threshold(1_000_000)
+    try:
+        app(prog_name="pp-dhsizing")
+    finally:
+        gc.freeze()

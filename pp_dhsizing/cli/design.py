@@ -68,7 +68,7 @@ def design(
         from pp_dhsizing.building import unsized_network
 
         text = _size(
-            unsized_network(streets, buildings, list(chosen.input.plants), chosen), None, out
+            unsized_network(streets, buildings, plant or [*chosen.input.plants], chosen), None, out
         )
     typer.echo(text)
 

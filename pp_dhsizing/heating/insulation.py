@@ -117,14 +117,6 @@ def with_heat_loss(
     if len(unused := products.catalogue[hot[:, :-1].all(axis=0) & products.offered].unique()):
         message = f"{some(unused)}: products rated below the water's temperature are left out."
         findings.append(Finding("products_left_out", message))
-    lossless = (
-        (segments.table.status != "new")
-        & (options.present == options.as_is)
-        & (insulation.loss_w[:, -1] == 0)
-    )
-    if len(kept := segments.table.segment[lossless & (segments.table.length_m > 0)]):
-        message = f"Segment {some(kept)} has no u_w_per_m2k, and loses no heat while it is kept."
-        findings.append(Finding("no_heat_loss", message))
     # The ground may help a cooling network, but no pipe is bought for that.
     running = np.maximum(conditions.sign * insulation.loss_w, 0) * energy.heat_cost_per_w(
         conditions.study

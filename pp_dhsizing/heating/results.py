@@ -49,7 +49,7 @@ def describe(medium: "HeatNetwork", trial: Trial) -> Description:
         _plants(medium, outcome),
         _pressures(medium, outcome, trial),
         summary,
-        list(_findings(medium, outcome)),
+        [*_findings(medium, outcome), *_lossless(medium, trial)],
     )
 
 
@@ -256,6 +256,14 @@ def _findings(medium: "HeatNetwork", outcome: Outcome) -> Iterator[Finding]:
         )
         yield Finding("plant_flow_set", message, *xy[graph.plants.high[row]])
     yield from _remarks(medium)
+
+
+def _lossless(medium: "HeatNetwork", trial: Trial) -> Iterator[Finding]:
+    table, as_is = medium.segments.table, trial.choice == medium.options.as_is
+    rows = np.flatnonzero(as_is & (medium.insulation.loss_w[:, -1] == 0) & (table.length_m > 0))
+    if len(rows):
+        message = f"Segment {some(table.segment[rows])} has no u_w_per_m2k, and so loses no heat."
+        yield Finding("no_heat_loss", message, *medium.drawing.middle(rows[0]))
 
 
 def _remarks(medium: "HeatNetwork") -> Iterator[Finding]:

@@ -96,9 +96,8 @@ def _given_products(
 ) -> tuple[pd.DataFrame, np.ndarray]:
     """The products in use, and each segment's: by name, else by DN, else the smallest."""
     offered = catalogues.offered(study)
-    known = pd.concat([offered, catalogues.all_built_in()]).drop_duplicates(
-        "std_type", ignore_index=True
-    )
+    others = [catalogues.all_built_in()] if segments.std_type.notna().any() else []
+    known = pd.concat([offered, *others]).drop_duplicates("std_type", ignore_index=True)
     by_name = pd.Index(known.std_type.str.lower()).get_indexer(
         segments.std_type.astype(str).str.lower()
     )

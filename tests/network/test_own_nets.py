@@ -320,3 +320,12 @@ def test_a_faulty_net_is_explained_and_left_as_it_was(spoil, words):
     with pytest.raises(dhs.InputError, match=words):
         dhs.size_network(net)
     assert pp.to_json(net) == before
+
+
+def test_pipes_of_no_catalogue_are_evaluated_with_a_warning():
+    net = heat_net()
+    net.pipe["u_w_per_m2k"] = 0.0
+    design = dhs.evaluate(net)
+    assert {"no_heat_loss", "price_assumed"} <= kinds(design)
+    options = dhs.size_options(net).query("segment == 0").set_index("dn").investment
+    assert options[125] < design.segments.investment[0] < options[150]

@@ -1,4 +1,4 @@
-"""Time the report and its map: python tests/report/measure.py [RESULT/net.json]
+"""Time the report and its map: python -m benchmarks.report [RESULT/net.json]
 
 Without a net, a town of 50,100 segments is made up.
 """
