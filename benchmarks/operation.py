@@ -97,6 +97,7 @@ def year():
             f"{name:9} sizing    loss {sized['annual_heat_loss_mwh']:7.1f} MWh, pumping "
             f"{sized['annual_pumping_mwh']:.2f} MWh"
         )
+        print(f"{'':9} design lift {sized['pump_lift_bar']:.2f} bar")
         ran = dhs.simulate(net, load_kw=load_kw, outputs=[]).summary
         print(
             f"{'':9} simulated loss {ran['heat_loss_mwh']:7.1f} MWh, pumping {ran['pump_mwh']:.2f} "

@@ -1,5 +1,6 @@
 """The command that runs a net through time."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -84,7 +85,8 @@ def simulate(
 
 def _number_or_file(text: str | None) -> float | str | None:
     try:
-        return None if text is None else float(text.replace(",", "."))
+        # "1,500" could be either number, and is taken for neither.
+        return None if text is None else float(re.sub(r",(?!\d{3}$)", ".", text))
     except ValueError:
         return text
 

@@ -57,7 +57,8 @@ def plot_simulation(result: Simulation) -> "Figure":
     for axis, (title, lines) in zip(axes, _PANELS.items(), strict=True):
         for number, (name, (label, colour)) in enumerate(lines.items()):
             if not number or totals[name].abs().max() > 1e-6:
-                axis.step(times, totals[name], where="post", label=label, color=colour, lw=width)
+                style = {"label": label, "color": colour, "lw": width, "zorder": 9 - number}
+                axis.step(times, totals[name], where="post", **style)
         if "°C" not in title:
             axis.set_ylim(
                 bottom=min(axis.dataLim.y0 * 1.05, 0), top=max(axis.dataLim.y1 * 1.05, 1e-3)
