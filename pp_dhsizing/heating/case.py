@@ -218,6 +218,7 @@ class HeatCase:
             setting.throttle_bar[self.pumps.throttled >= 0] * PA_PER_BAR / dynamic_pa
         )
         is_pipe = graph.pipe >= 0
+        coefficient /= column(net.pipe, "sections", 1)[graph.pipe]
         fittings.write_coefficients(self.medium, net, graph.pipe[is_pipe], coefficient[is_pipe])
 
         set_pumps(net, graph, self.pumps, setting.lift_bar, setting.outlet_bar)

@@ -61,8 +61,16 @@ class Insulation:
 
 
 def _perimeter_m(net: Net) -> Floats:
-    outer_mm = column(net.pipe, "outer_diameter_mm")
-    return np.pi * np.where(outer_mm > 0, outer_mm, column(net.pipe, "inner_diameter_mm", 1)) / 1e3
+    outer_mm, inner_mm = (column(net.pipe, f"{each}_diameter_mm") for each in ("outer", "inner"))
+    return np.pi * np.select([outer_mm > 0, inner_mm > 0], [outer_mm, inner_mm], 1.0) / 1e3
+
+
+def cooling_k(net: Net, pipes: Ints, inlet_k: Floats, mdot: Floats) -> Floats:
+    """By how much the water cools in the rows `pipes` of net.pipe."""
+    w_per_k = column(net.pipe, "u_w_per_m2k", 0) * _perimeter_m(net) * column(net.pipe, "length_km")
+    carried = np.maximum(np.abs(mdot), 1e-12) * net.fluid.get_heat_capacity(inlet_k)
+    above_k = inlet_k - column(net.pipe, "text_k")[pipes]
+    return np.asarray(-above_k * np.expm1(-1e3 * w_per_k[pipes] / carried))
 
 
 def insulation_of(

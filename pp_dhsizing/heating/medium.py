@@ -17,6 +17,7 @@ from pp_dhsizing.network import pipeflow, record, resize
 from pp_dhsizing.network.branching import branching
 from pp_dhsizing.network.build import OUR_FLOW
 from pp_dhsizing.network.circuit import heat_graph
+from pp_dhsizing.network.diagnosis import check_fluid
 from pp_dhsizing.network.geometry import drawing
 from pp_dhsizing.network.record import Net
 from pp_dhsizing.network.trace import trace
@@ -35,6 +36,7 @@ class HeatNetwork(Medium):
     """`cases` starts with the net as it stands. `pumping_price` is per kg/s and bar, by zone."""
 
     def __init__(self, net: Net, study: Study) -> None:
+        check_fluid(net, "heat_capacity")
         self.net = net = pipeflow.working_copy(net)
         self.findings = findings = record.findings_of(net)
         self.crs = record.crs_of(net, study)

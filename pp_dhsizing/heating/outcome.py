@@ -6,6 +6,7 @@ import numpy as np
 
 from pp_dhsizing.arrays import Floats, Ints
 from pp_dhsizing.heating.case import HeatCase, Setting
+from pp_dhsizing.heating.insulation import cooling_k
 from pp_dhsizing.network import pipeflow, resize
 from pp_dhsizing.network.elements import PUMPS, column, values
 from pp_dhsizing.network.record import Net
@@ -125,6 +126,9 @@ def _measure(case: HeatCase, net: Net, choice: Ints, setting: Setting, mode: str
     if mode != "hydraulics":
         inlet_k = np.where(flow >= 0, t_k[graph.a], t_k[graph.b])
         cooled_k = inlet_k - values(net, graph.links, "t_outlet_k", results=True)
+        if (column(net.pipe, "sections", 1) > 1).any():
+            # pandapipes then mixes up the rows of res_pipe.t_outlet_k.
+            cooled_k = cooling_k(net, graph.pipe, inlet_k, flow)
         heat_capacity = net.fluid.get_heat_capacity(inlet_k - np.nan_to_num(cooled_k) / 2)
         loss_w = np.where(
             graph.pipe >= 0, np.nan_to_num(np.abs(flow) * heat_capacity * cooled_k), 0.0

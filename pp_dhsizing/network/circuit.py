@@ -82,9 +82,10 @@ def _cut_at_consumers(
 
     # Branches in series, with nothing joining between them, share one flow.
     pumps, ends = rows[kind.isin(PUMPS)], np.r_[rows.a, rows.b]
-    degree = np.bincount(np.r_[ends, pumps.a, pumps.b, taps.node], minlength=len(net.junction))
+    passing = np.bincount(ends, minlength=len(net.junction)) == 2
+    passing[np.r_[pumps.a, pumps.b, taps.node]] = False
     order = np.argsort(ends, kind="stable")
-    through = order[degree[ends[order]] == 2] % len(rows)
+    through = order[passing[ends[order]]] % len(rows)
     series = pd.Series(components(len(rows), through[0::2], through[1::2]))
 
     def first_in_series(among: pd.Series, taken: pd.Series) -> pd.Series:

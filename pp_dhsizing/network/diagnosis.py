@@ -25,6 +25,7 @@ def check_net(net: Net) -> None:
         raise InputError("The net has no pipes, so there is nothing to size.")
     if net.get("fluid") is None:
         raise InputError('The net has no fluid. Add one: create_fluid_from_lib(net, "water").')
+    check_fluid(net, "density", "viscosity")
     for kind in ("junction", "pipe", "heat_consumer"):
         index = table(net, kind).index
         if index.has_duplicates:
@@ -58,6 +59,14 @@ def check_net(net: Net) -> None:
             f"heat_consumer {some(consumers.index[bad])} must have two of "
             f"{', '.join(_CONSUMER_SETTINGS)}, and not the last two together. Set the others to "
             "NaN."
+        )
+
+
+def check_fluid(net: Net, *properties: str) -> None:
+    if missing := [name for name in properties if name not in net.fluid.all_properties]:
+        raise InputError(
+            f'The fluid "{net.fluid.name}" has no {some(missing)}. Add that with '
+            "pandapipes.create_constant_property."
         )
 
 
@@ -101,6 +110,11 @@ def _causes(net: Net) -> Iterator[str]:
         yield (
             f"heat_consumer {some(consumers.index[bad])} draws so little that its water may cool "
             "on the way. Give it a controlled_mdot_kg_per_s, as a bypass would."
+        )
+    if _on(net, "ext_grid").any() and any(_on(net, pump).any() for pump in PUMPS):
+        yield (
+            "an ext grid and a circulation pump set the same pressure or temperature. Take the "
+            "ext grid out of service, or give the two types that do not overlap."
         )
     if sum(_on(net, pump).sum() for pump in PUMPS) > 1:
         yield (

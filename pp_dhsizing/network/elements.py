@@ -65,7 +65,8 @@ def branches(net: Net) -> pd.DataFrame:
 
     Columns: `table`, `element`; `a` and `b`, positions in net.junction (for a circulation pump,
     its outlet and inlet); `pipe`, the position in net.pipe or -1; `length_m`; and `resistance`,
-    the loss coefficient of what is no pipe over its squared area.
+    the loss coefficient of what is no pipe over its squared area. As in pandapipes, a junction
+    that is out of service stops no branch that is in service.
     """
     valves = table(net, "valve")
     at_pipe = valves.et == "pi" if "et" in valves else pd.Series(False, valves.index)
@@ -92,9 +93,7 @@ def branches(net: Net) -> pd.DataFrame:
         parts.append(
             part.assign(a=_nodes(net, kind, frame[a][on]), b=_nodes(net, kind, frame[b][on]))
         )
-    rows = pd.concat(parts, ignore_index=True)
-    alive = column(net.junction, "in_service", 1) != 0
-    return rows[alive[rows.a] & alive[rows.b]].reset_index(drop=True)
+    return pd.concat(parts, ignore_index=True)
 
 
 def taps(net: Net) -> pd.DataFrame:
@@ -116,7 +115,8 @@ def taps(net: Net) -> pd.DataFrame:
             pd.DataFrame({"table": kind, "element": frame.index, "node": node, "mdot": mdot})
         )
     rows = pd.concat(parts, ignore_index=True)
-    return rows[(column(net.junction, "in_service", 1) != 0)[rows.node]].reset_index(drop=True)
+    dead = (rows.table == "ext_grid") & (column(net.junction, "in_service", 1) == 0)[rows.node]
+    return rows[~dead].reset_index(drop=True)
 
 
 def _nodes(net: Net, kind: str, junctions: pd.Series) -> Ints:

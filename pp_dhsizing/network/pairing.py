@@ -7,7 +7,7 @@ only if, they serve the same consumers.
 import numpy as np
 import pandas as pd
 
-from pp_dhsizing.arrays import Floats, Ints
+from pp_dhsizing.arrays import Bools, Floats, Ints
 from pp_dhsizing.network.graph import RETURN, SUPPLY, Graph, whole_numbers
 
 
@@ -16,6 +16,21 @@ def served(graph: Graph) -> Floats:
     count = len(graph.consumers)
     weights = whole_numbers(count + len(graph.plants))
     return graph.demand(weights[:count], -weights[count:])
+
+
+def outdated(graph: Graph, links: Ints, numbers: Floats) -> Bools:
+    """Which of `links` an edit may have given other partners, since they got their `numbers`.
+
+    A segment stands while it has both sides, each is one run of pipes in series, and no pipe
+    without a number has joined such a run.
+    """
+    flow = np.abs(graph.flows(served(graph), np.ones(len(graph.a))))
+    run = np.where(graph.in_ring, -1 - _classes(flow, graph.in_ring), flow)
+    pipes = pd.DataFrame({"number": numbers, "side": graph.side[graph.a[links]], "run": run[links]})
+    joined = pipes.number.isna().groupby([pipes.side, pipes.run]).transform("any")
+    forked = pipes.groupby(["number", "side"]).run.transform("nunique") > 1
+    alone = pipes.groupby("number").side.transform("nunique") < 2
+    return np.asarray(pipes.number.isin(pipes.number[joined | forked | alone]))
 
 
 def pair_pipes(graph: Graph, free: Ints) -> list[Ints]:

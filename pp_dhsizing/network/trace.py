@@ -15,7 +15,7 @@ from pp_dhsizing.gis.read.roads import classify
 from pp_dhsizing.network import record
 from pp_dhsizing.network.elements import column
 from pp_dhsizing.network.graph import RETURN, SUPPLY, Graph
-from pp_dhsizing.network.pairing import pair_pipes
+from pp_dhsizing.network.pairing import outdated, pair_pipes
 from pp_dhsizing.network.record import Net
 from pp_dhsizing.study import Study
 from pp_dhsizing.study.method import Status
@@ -72,6 +72,12 @@ def trace(net: Net, graph: Graph, study: Study, findings: list[Finding]) -> Segm
             "plant, so neither sized nor costed."
         )
         findings.append(Finding("pipe_not_sized", message))
+    if (revived := (graph.side != 0) & (column(net.junction, "in_service", 1) == 0)).any():
+        message = (
+            f"junction {some(net.junction.index[revived])}: out of service, but supplied all the "
+            "same, as in pandapipes. To shut it off, take its pipes out of service."
+        )
+        findings.append(Finding("junction_in_use", message))
 
     side, heights = graph.side[graph.a[links]], column(net.junction, "height_m")
     ends = heights[[graph.a[links], graph.b[links]]]
@@ -117,14 +123,19 @@ def _numbers(net: Net, graph: Graph, findings: list[Finding]) -> np.ndarray:
         message = 'Your column "segment" of net.pipe is kept as "segment_original".'
         findings.append(Finding("column_renamed", message))
         numbers[:] = np.nan
-    free = np.flatnonzero((graph.pipe >= 0) & np.isnan(numbers[graph.pipe]))
+    two_sides = (graph.side == RETURN).any()
+    links = np.flatnonzero(graph.pipe >= 0)
+    before = numbers[graph.pipe[links]]
+    stale = outdated(graph, links, before) if two_sides else pd.Series(before).duplicated()
+    free = links[stale | np.isnan(before)]
     if len(free):
-        groups = pair_pipes(graph, free) if (graph.side == RETURN).any() else list(free[:, None])
-        start = np.nanmax(np.r_[numbers, -1]) + 1
-        sizes = [len(group) for group in groups]
-        numbers[graph.pipe[np.concatenate(groups)]] = start + np.repeat(
-            np.arange(len(groups)), sizes
-        )
+        groups = pair_pipes(graph, free) if two_sides else list(free[:, None])
+        pipes = graph.pipe[np.concatenate(groups)]
+        group = np.repeat(np.arange(len(groups)), [len(each) for each in groups])
+        # Of the segments that an old one has become, the first inherits its number.
+        given = pd.Series(numbers[pipes]).groupby(group).min()
+        new = given.isna() | given.duplicated() | given.isin(before[~stale])
+        numbers[pipes] = given.mask(new, np.nanmax(np.r_[numbers, -1]) + new.cumsum())[group]
     return numbers
 
 

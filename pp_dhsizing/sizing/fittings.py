@@ -102,7 +102,9 @@ def loss_coefficients(
     A segment in which the owner has set a coefficient has no other.
     """
     graph, branching, sizing = case.graph, case.branching, medium.study.sizing
-    own = np.where(graph.pipe >= 0, owners_coefficients(medium.net.pipe)[graph.pipe], 0.0)
+    # pandapipes applies a pipe's coefficient once in each of its sections.
+    by_pipe = owners_coefficients(medium.net.pipe) * column(medium.net.pipe, "sections", 1)
+    own = np.where(graph.pipe >= 0, by_pipe[graph.pipe], 0.0)
     coefficient = np.repeat(own[:, None], medium.options.as_is + 1, axis=1)
     if not sizing.local_losses:
         return coefficient
