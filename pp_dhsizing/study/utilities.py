@@ -23,7 +23,7 @@ class Water(Section):
     fire_min_pressure_bar: NonNegative = 1.5
     """Lowest pressure during a fire, at the consumers and at the fire junctions. Estimate."""
     fire_max_velocity_m_per_s: Positive | None = None
-    """Highest velocity during a fire. The usual limits on velocity and gradient do not hold then."""
+    """Highest velocity during a fire, when the usual limits on velocity and gradient lapse."""
 
     @field_validator("fire_junctions", mode="before")
     @classmethod

@@ -12,6 +12,7 @@ from pp_dhsizing.network.branching import branching
 from pp_dhsizing.network.graph import Graph, components
 from pp_dhsizing.network.record import Net
 from pp_dhsizing.optimise import flows, flows_graph
+from pp_dhsizing.physics.statics import static_gain_bar
 from pp_dhsizing.sizing.hydraulics import Drive, Hydraulics, Needs
 from pp_dhsizing.sizing.options import Options
 from pp_dhsizing.sizing.problems import flow_case
@@ -76,8 +77,17 @@ class Circuit:
         level = np.full(part.max() + 1, -np.inf)
         np.maximum.at(level, part[graph.roots], self.held[graph.roots])
         pumps = pumps[part[graph.a[pumps]] != part[graph.b[pumps]]]
+        height_m = self.potential.height_m
+        density = self.potential.properties(np.zeros(len(part))).density
+        fall_bar = static_gain_bar(density, height_m[graph.a], height_m[graph.b])
         for _ in pumps:
-            np.maximum.at(level, part[graph.b[pumps]], level[part[graph.a[pumps]]] + lift[pumps])
+            p_bar = self.potential.pressure_bar(level[part])
+            running = pumps[np.isfinite(level[part[graph.a[pumps]]])]
+            outlets, raised = graph.b[running], np.zeros(len(part))
+            np.maximum.at(
+                raised, outlets, p_bar[graph.a[running]] + lift[running] + fall_bar[running]
+            )
+            np.maximum.at(level, part[outlets], self.potential.of(raised)[outlets])
         return np.where(np.isfinite(level), level, 0.0)[part]
 
     def attach(self, medium: "OnePipeNetwork") -> None:
@@ -218,7 +228,7 @@ class LoadCase:
 
     def spare_bar(self, state: State) -> Floats:
         """(nodes,) the pressure above the lowest allowed; infinite where there is none."""
-        return np.nan_to_num(state.p_bar - self.floor_bar, nan=np.inf, posinf=np.inf)
+        return np.where(np.isnan(self.floor_bar), np.inf, state.p_bar - self.floor_bar)
 
     def _unsolved(self, demand: Floats, options: Options) -> OnePipeHydraulics:
         circuit, study = self.circuit, self.circuit.medium.study

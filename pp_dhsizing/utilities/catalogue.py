@@ -41,7 +41,7 @@ FAMILIES = {
 def default_catalogues(kind: str, highest_bar: float) -> tuple[str, ...]:
     """Polyethylene where it bears the pressure, and steel beyond its sizes."""
     if highest_bar > 16:
-        return ("steel-high-pressure",)
+        return ("steel-high-pressure", "ductile-iron")[: 1 + (kind == "water")]
     plastic = kind == "water" or highest_bar <= FAMILIES["pe100-sdr11"].gas_bar
     return ("pe100-sdr11" if plastic else "steel-small", "steel-large")
 
@@ -94,8 +94,9 @@ def _one(name: str, study: Study, net_name: str, findings: list[Finding]) -> pd.
     else:
         nearest = difflib.get_close_matches(wanted, FAMILIES, n=1, cutoff=0)[0]
         raise InputError(
-            f'pipes.catalogues: there is no catalogue "{name}". Did you mean "{nearest}"? For water '
-            f"and gas there are {', '.join(FAMILIES)}; the name of a price table ends in .csv or .xlsx."
+            f'pipes.catalogues: there is no catalogue "{name}". Did you mean "{nearest}"? For '
+            f"water and gas there are {', '.join(FAMILIES)}; the name of a price table ends in "
+            ".csv or .xlsx."
         )
     if "price_per_m" not in table:
         table = _priced(table, study)

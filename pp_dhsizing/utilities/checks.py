@@ -45,9 +45,9 @@ def _too_low(case: LoadCase, state: State) -> Iterator[Finding]:
             limit = f"{key} = {floor:g}" if floor or node in sinks else "the air's"
         found = f"{state.p_bar[node]:.5g} bar" if state.p_bar[node] > -0.9 else "no pressure left"
         remedy = (
-            f"Even at rest it has only {rest:.4g} bar: raise the pressure that feeds it, or lower the limit."
+            f"Even at rest it has only {rest:.4g} bar: raise its feed, or lower the limit."
             if rest < floor
-            else "It needs larger pipes on its way, a higher pressure at the feed, or a lower limit."
+            else "It needs larger pipes on its way, more pressure at the feed or a lower limit."
         )
         message = (
             f"{in_case(state.hydraulics)}The pressure at {elements.label(net, *place)} is below "
@@ -84,7 +84,7 @@ def _too_high(case: LoadCase, state: State, choice: Ints) -> Iterator[Finding]:
         message = (
             f"{in_case(state.hydraulics)}{segment_label(medium, e, choice)} bears {highest[e]:.4g} "
             f"bar, over {'its rating of' if own else 'limits.max_pressure_bar ='} {rating[e]:g}. "
-            "Offer stronger pipes and raise the limit to match, or lower the pressure that feeds it."
+            "Offer stronger pipes and raise the limit to match, or feed it at less pressure."
         )
         yield Finding("limit_max_pressure", message, *medium.drawing.middle(e))
 
@@ -98,8 +98,9 @@ def _backwards(case: LoadCase, state: State) -> Iterator[Finding]:
     if len(regulators):
         turned.append(regulators[fed(hydraulics)[regulators.index] < -_ROUNDING_KG_PER_S])
     for row in (row for rows in turned for row in rows.itertuples()):
+        name = elements.label(circuit.net, row.table, row.element)
         message = (
-            f"{in_case(hydraulics)}The flow through {elements.label(circuit.net, row.table, row.element)} "
-            "runs backwards. If it closes then, take it out of service."
+            f"{in_case(hydraulics)}The flow through {name} runs backwards. If it closes then, "
+            "take it out of service."
         )
         yield Finding("limit_backflow", message, *circuit.medium.drawing.xy[int(row.high)])

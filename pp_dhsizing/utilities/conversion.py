@@ -64,7 +64,9 @@ class Conversion:
         if self.delivers or self.investment is None:
             return f"<Conversion: {self.reason or 'the pipes will do as they are'}>"
         return (
-            f"<Conversion: replace {len(self.replaced):,} segments, {self.replaced.length_m.sum():,.0f} m, "
+            f"<Conversion: replace {len(self.replaced):,} of {len(self.unchanged.segments):,} "
+            "segments, "
+            f"{self.replaced.length_m.sum():,.0f} m, "
             f"for {self.investment:,.0f} {self.unchanged.summary['currency']}>"
         )
 

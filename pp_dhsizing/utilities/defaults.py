@@ -41,7 +41,7 @@ def completed(study: Study, kind: str, circuit: Circuit, findings: list[Finding]
         guessed["limits.min_pressure_bar"] = max(least_bar, 0.0)
     if kind == "gas" and not record.is_set(study, "limits.max_velocity_m_per_s"):
         guessed["limits.max_velocity_m_per_s"] = gas_velocity_m_per_s(net)
-    too_high = kind == "gas" and highest_bar > study.limits.max_pressure_bar
+    too_high = highest_bar > study.limits.max_pressure_bar
     if too_high and not record.is_set(study, "limits.max_pressure_bar"):
         guessed["limits.max_pressure_bar"] = math.ceil(highest_bar)
     if study.pipes.catalogues == Study().pipes.catalogues:

@@ -8,7 +8,6 @@ from pp_dhsizing.arrays import Floats, Ints
 from pp_dhsizing.network.graph import Graph
 from pp_dhsizing.network.record import Net
 from pp_dhsizing.physics.friction import GRAVITY_M_PER_S2
-from pp_dhsizing.physics.water import ZERO_C_IN_K
 from pp_dhsizing.sizing.hydraulics import Hydraulics
 from pp_dhsizing.utilities import hazen_williams
 
@@ -23,14 +22,15 @@ class OnePipeHydraulics(Hydraulics):
 
     Attributes
     ----------
-    per_bar
-        (links,) the potential that a bar of friction takes.
+    intake, per_bar
+        As in `Properties`.
     c
         (links, K + 1) for Hazen-Williams; None for Darcy-Weisbach.
     curves
-        (terms, links) a pump's lift in bar as a polynomial in kg/s, lowest power first.
+        (terms, links) a pump's lift in bar as a polynomial in m³/h, lowest power first.
     """
 
+    intake: Floats = field(kw_only=True)
     per_bar: Floats = field(kw_only=True)
     c: Floats | None = field(kw_only=True)
     curves: Floats | None = field(kw_only=True)
@@ -67,8 +67,10 @@ class OnePipeHydraulics(Hydraulics):
     def _lift(self, link: Ints, flow: Floats) -> Floats:
         assert self.curves is not None
         terms = self.curves[:, link]
-        lift = np.polynomial.polynomial.polyval(np.maximum(flow, 0), terms, tensor=False)
-        return np.asarray(np.maximum(lift, 0) - _CHECK_VALVE * np.minimum(flow, 0) * (terms[0] > 0))
+        m3_per_h = np.maximum(flow, 0) / self.intake[link] * 3600
+        lift = np.maximum(np.polynomial.polynomial.polyval(m3_per_h, terms, tensor=False), 0)
+        closed = -_CHECK_VALVE * np.minimum(flow, 0) * (terms[0] > 0)
+        return np.asarray((lift + closed) * self.per_bar[link])
 
     @property
     def drops_bar(self) -> Floats:
@@ -115,10 +117,7 @@ def pump_curves(net: Net, graph: Graph) -> Floats | None:
     if pumps.empty:
         return None
     types = [net.std_types["pump"][name] for name in net.pump.std_type[pumps.element]]
-    # pandapipes states the curve in m³/h, at the density of 0 °C.
-    m3_per_h = 3600 / float(net.fluid.get_density(ZERO_C_IN_K))
     curves = np.zeros((max(len(each.reg_par) for each in types), len(graph.links)))
     for link, each in zip(pumps.index, types, strict=True):
-        powers = np.arange(len(each.reg_par))
-        curves[powers, link] = np.asarray(each.reg_par)[::-1] * m3_per_h**powers
+        curves[: len(each.reg_par), link] = np.asarray(each.reg_par)[::-1]
     return curves

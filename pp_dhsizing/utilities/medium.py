@@ -109,7 +109,7 @@ class OnePipeNetwork(Medium):
         net, _ = outages.without(self.net, self.graph, self.segments, case)
         graph = one_pipe_graph(net)
         if graph is None:
-            message = f'Case "{case.name}": no ext grid reaches any sink. Add one or a ring, or drop the case.'
+            message = f'Case "{case.name}": no ext grid reaches any sink. Add one, or drop it.'
             self._unsupplied.append(Finding("limit_supply", message))
             return None
         served = self.graph.consumers
@@ -138,8 +138,8 @@ class OnePipeNetwork(Medium):
         """A copy of the case's net with these sizes and its loads."""
         net, graph = pipeflow.working_copy(case.circuit.net), case.circuit.graph
         product = np.r_[choice, self.options.as_is][self.segments.of_pipe]
-        pipes = np.flatnonzero(product != self.options.as_is)
-        resize.set_products(net, pipes, self.options.products, product[pipes])
+        sized = np.flatnonzero(product != self.options.as_is)
+        resize.set_products(net, sized, self.options.products, product[sized])
         links = np.flatnonzero(graph.pipe >= 0)
         pipes = graph.pipe[links]
         if self.c is not None:

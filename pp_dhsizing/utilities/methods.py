@@ -2,11 +2,13 @@
 
 import pandas as pd
 
-from pp_dhsizing.errors import InputError
+from pp_dhsizing.errors import InfeasibleError, InputError
+from pp_dhsizing.findings import Finding
 from pp_dhsizing.progress import stage
 from pp_dhsizing.sizing.gradient import gradient_sizes
 from pp_dhsizing.sizing.medium import Trial
 from pp_dhsizing.sizing.optimal import size_optimally
+from pp_dhsizing.utilities import checks
 from pp_dhsizing.utilities.equal_gradient import equal_gradient_sizes
 from pp_dhsizing.utilities.medium import OnePipeNetwork
 
@@ -23,6 +25,8 @@ def size_one_pipe(
         )
     if method == "gradient":
         return baseline, None, None
+    if hopeless := _hopeless(medium, baseline):
+        raise InfeasibleError(f"No design meets the limits. {hopeless.message}")
     with stage("Sizing for equal gradients"):
         medium.fires.admit(gradient_sizes(medium))
         choice, stages = equal_gradient_sizes(medium)
@@ -33,6 +37,22 @@ def size_one_pipe(
         start = min(simple, key=lambda each: (not each.feasible, each.annual_cost * each.feasible))
         trial, gap = _optimal(medium, start if start.feasible else simple[1])
     return trial, gap, None
+
+
+def _hopeless(medium: OnePipeNetwork, baseline: Trial) -> Finding | None:
+    """A limit that is broken even at rest, on which the search need spend no time."""
+    for case in [*medium.cases, *medium.fires.cases[:1]]:
+        circuit, kind = case.circuit, None
+        if not (medium.options.permitted & (circuit.drive.lift_cap >= 0)).any(axis=1).all():
+            kind = "limit_max_pressure"
+        elif (circuit.rest_bar < case.floor_bar - 1e-9).any() and (case.demand >= 0).all():
+            kind = "limit_min_pressure"
+        found = (
+            checks.violations(case, case.solve(baseline.choice), baseline.choice) if kind else []
+        )
+        if worst := next((each for each in found if each.kind == kind), None):
+            return worst
+    return None
 
 
 def _optimal(medium: OnePipeNetwork, start: Trial) -> tuple[Trial, float | None]:

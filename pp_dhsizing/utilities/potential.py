@@ -1,5 +1,6 @@
 """What falls along a pipe by friction alone: head for water, squared pressure for gas."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -18,12 +19,13 @@ _LEAST_ABSOLUTE_BAR = 0.05
 
 
 class Properties(NamedTuple):
-    """By link. `lightest` is the density at its lower pressure, and `per_bar` the potential that
-    a bar of friction takes."""
+    """By link. `lightest` is the density at its lower pressure, `intake` that by which pandapipes
+    reads a pump's curve, and `per_bar` the potential that a bar of friction takes."""
 
     density: Floats
     viscosity: Floats
     lightest: Floats
+    intake: Floats
     per_bar: Floats
 
 
@@ -38,20 +40,22 @@ class Head:
         self.height_m = column(net.junction, "height_m", 0)
         self.t_k = column(net.junction, "tfluid_k", ZERO_C_IN_K)[np.array([graph.a, graph.b])]
 
+    @cached_property
     def _gain(self) -> Floats:
-        density = np.mean(self.fluid.get_density(self.t_k.mean(keepdims=True)[0]))
+        density = self.fluid.get_density(self.t_k.mean())
         return static_gain_bar(density, self.height_m[self.graph.roots[0]], self.height_m)
 
     def of(self, p_bar: Numbers) -> Floats:
-        return np.asarray(p_bar - self._gain())
+        return np.asarray(p_bar - self._gain)
 
     def pressure_bar(self, potential: Floats) -> Floats:
-        return potential + self._gain()
+        return potential + self._gain
 
     def properties(self, p_bar: Floats) -> Properties:
         t_k, ones = self.t_k.mean(axis=0), np.ones(len(self.graph.a))
         density = self.fluid.get_density(t_k) * ones
-        return Properties(density, self.fluid.get_viscosity(t_k) * ones, density, ones)
+        intake = self.fluid.get_density(ZERO_C_IN_K) * ones
+        return Properties(density, self.fluid.get_viscosity(t_k) * ones, density, intake, ones)
 
 
 class SquaredPressure(Head):
@@ -72,7 +76,7 @@ class SquaredPressure(Head):
         if (bad := compressors & (graph.in_ring | (graph.outward < 0))).any():
             raise InputError(
                 f"compressor {some(graph.links.element[bad])} lies in a ring, between two ext "
-                "grids or against the flow. Size the two sides apart, with an ext grid at its outlet."
+                "grids or against the flow. Size its two sides apart, each with an ext grid."
             )
         ratio = np.where(compressors, values(net, graph.links, "pressure_ratio"), 1.0)
         t_k = np.full(len(self.height_m), self.t_k.mean())
@@ -102,5 +106,6 @@ class SquaredPressure(Head):
             density=self.density(along, t_k) * mean / along,
             viscosity=self.fluid.get_viscosity(t_k, p_bar=along) * np.ones(len(t_k)),
             lightest=self.density(absolute.min(axis=0), t_k),
+            intake=self.density(absolute[0], self.t_k[0]),
             per_bar=2 * mean * self.weight[ends].mean(axis=0),
         )

@@ -83,8 +83,8 @@ def read_price_table(
         [find_column(given, each) or "" for each in read]
     ).tolist():
         raise InputError(
-            f'{name} has no column "price_per_m", but {quoted(unread)}. Rename the prices\' column, '
-            "or keep only the sizes to have them priced by [cost_function]."
+            f'{name} has no column "price_per_m", but {quoted(unread)}. Rename that of the '
+            "prices, or keep only the sizes to have them priced by [cost_function]."
         )
     return table
 

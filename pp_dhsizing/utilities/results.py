@@ -172,9 +172,10 @@ def _laminar(medium: "OnePipeNetwork", state: State, choice: Ints) -> Iterator[F
     allowed_bar = np.abs(medium.cases[0].circuit.rest_bar[serving] - least_bar)
     short = (state.p_bar[serving] >= least_bar) & (lacking > 0.01 * allowed_bar)
     if short.any():
+        most_pa = lacking[short].max() * friction.PA_PER_BAR
         message = (
-            f"The flow to sink {some(graph.consumers.element[short])} is laminar, and loses more than "
-            f"the net's friction model says: up to {lacking[short].max() * friction.PA_PER_BAR:.3g} Pa "
-            'would be lacking. Size with pandapipes\' friction_model "nikuradse", which has a laminar term.'
+            f"The flow to sink {some(graph.consumers.element[short])} is laminar, and loses more "
+            f"than the net's friction model says: up to {most_pa:.3g} Pa would be lacking. Size "
+            'with pandapipes\' friction_model "nikuradse", which has a laminar term.'
         )
         yield Finding("laminar_flow", message, *medium.drawing.xy[serving[short][0]])

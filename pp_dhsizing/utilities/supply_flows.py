@@ -8,6 +8,7 @@ the chords at its answer until bound and true cost meet.
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -46,7 +47,8 @@ class _Range:
 def least_cost_flows(region: Region, gradient: float, gap: float) -> Flows:
     demand = region.nodes.demand_m3_per_s.to_numpy()
     ranges = [*_routes(region, gradient, demand.sum()), *_sources(region, demand.sum())]
-    concave, best, bound = all(each.concave for each in ranges), (np.inf, {}), 0.0
+    concave, bound = all(each.concave for each in ranges), 0.0
+    best: tuple[float, dict[int, float]] = (np.inf, {})
     for _ in range(_MOST_ROUNDS):
         used, proven = _solve(ranges, demand, gap / 2)
         cost = sum(float(ranges[row].cost(np.array(x))) for row, x in used.items())
@@ -88,7 +90,7 @@ def _routes(region: Region, gradient: float, most: float) -> Iterator[_Range]:
             own_kw = route.existing_booster_kw * (sign > 0)
             boosted = own_kw / float(costs.power_kw(1.0, lift_m)) if lift_m else 0.0
             edges = np.unique(np.minimum([0, own, boosted, most], most))
-            for low, high in zip(edges[:-1], edges[1:], strict=True):
+            for low, high in pairwise(edges):
                 curve = partial(
                     cost,
                     length_m=route.length_m,
@@ -108,7 +110,7 @@ def _sources(region: Region, most: float) -> Iterator[_Range]:
         concave = (source.capacity_exponent <= 1 or not source.capacity_cost) and (
             source.scale_exponent <= 0 or not source.scaled_cost_per_m3
         )
-        for low, high in zip(edges[:-1], edges[1:], strict=True):
+        for low, high in pairwise(edges):
             curve = partial(region.source_cost, row, built=low >= source.existing_m3_per_s)
             points = low + (high - low) * (_FIRST_POINTS if concave else _FINE_POINTS)
             yield _Range(len(region.routes) + row, -1, source.at, curve, points, concave)

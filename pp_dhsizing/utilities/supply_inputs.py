@@ -156,6 +156,6 @@ def _filled(
         table[position] = nodes.get_indexer(given[column])
         if (bad := table[position] < 0).any():
             raise InputError(
-                f'{name}: "{column}" of row {quoted(given.index[bad])} is not in the index of nodes.'
+                f'{name}: "{column}" of row {quoted(given.index[bad])} is no row of nodes.'
             )
     return table

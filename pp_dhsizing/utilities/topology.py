@@ -75,8 +75,8 @@ def one_pipe_graph(net: Net) -> Graph | None:
 
 
 def _check(net: Net, rows: pd.DataFrame) -> None:
-    known = ["pipe", "valve", "press_control", "flow_control"]
-    known.append("compressor" if net.fluid.is_gas else "pump")
+    known = ["pipe", "valve", "press_control", "flow_control", "pump"]
+    known += ["compressor"] * net.fluid.is_gas
     for row in rows[~rows.table.isin(known)].head(1).itertuples():
         raise InputError(
             f"{elements.label(net, row.table, row.element)} has no place in a "

@@ -103,7 +103,9 @@ def check_town_gas(net: Net, *, relative_density: float | None = None) -> pd.Dat
         raise InputError("No sink is connected to an ext grid. Check the pipes and valves.")
     p_bar, height_m = column(net.res_junction, "p_bar"), column(net.junction, "height_m")
     served, is_pipe = graph.consumers.high.to_numpy(), graph.pipe >= 0
-    root = graph.forest.path_sum(np.arange(len(p_bar)) * (graph.up_link < 0)).astype(int)[served]
+    root = graph.forest.path_sum(np.arange(len(p_bar), dtype=float) * (graph.up_link < 0)).astype(
+        int
+    )[served]
     on_way = is_pipe & (
         graph.forest.subtree_sum(graph.at_nodes(served, np.ones(len(served))))[graph.far] > 0
     )

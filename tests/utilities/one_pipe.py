@@ -47,6 +47,11 @@ def table(folder, text, name="prices.csv"):
     return str(folder / name)
 
 
+def stock(folder, *bores_mm):
+    """So few sizes that a small mesh is solved by trying all, which is quick."""
+    return table(folder, "diameter_mm\n" + "\n".join(map(str, bores_mm)), "stock.csv")
+
+
 def wntr():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")

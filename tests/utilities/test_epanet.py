@@ -8,7 +8,15 @@ import pp_dhsizing as dhs
 from benchmarks.water import BEST_KNOWN, benchmark_study
 from pp_dhsizing.cli import app
 from pp_dhsizing.utilities import read_epanet
-from tests.utilities.one_pipe import BAR_PER_M, epanet_pressures_m, solved, study, table, wntr
+from tests.utilities.one_pipe import (
+    BAR_PER_M,
+    epanet_pressures_m,
+    solved,
+    stock,
+    study,
+    table,
+    wntr,
+)
 
 TOWN = """[JUNCTIONS]
 a 10 0
@@ -75,7 +83,9 @@ def test_epanet_confirms_a_sized_town(formula, roughness, within_m, tmp_path):
     path = town(tmp_path, formula, roughness)
     net = read_epanet(path)
     assert net.sink.mdot_kg_per_s.tolist() == pytest.approx([12, 9, 5], rel=0.003)
-    design = dhs.size_network(net, study(limits__min_pressure_bar=2.5, pipes__catalogues="pvc"))
+    design = dhs.size_network(
+        net, study(limits__min_pressure_bar=2.5, pipes__catalogues=stock(tmp_path, 80, 125, 200))
+    )
     theirs = epanet_pressures_m(path, net, tmp_path, hour=1)
     assert pressures_m(net)[theirs.index].tolist() == pytest.approx(theirs.tolist(), abs=within_m)
     assert theirs[["b", "c", "Süd"]].min() >= 2.5 / BAR_PER_M - within_m
@@ -89,7 +99,14 @@ def test_the_command_line_takes_an_inp_file_in_any_encoding(tmp_path):
     path.write_bytes(
         TOWN.format(formula="H-W", roughness=110).replace("\n", "\r\n").encode("cp1252")
     )
-    arguments = ["size", str(path), "--out", str(tmp_path / "out"), "--set", "pipes.catalogues=pvc"]
+    arguments = [
+        "size",
+        str(path),
+        "--out",
+        str(tmp_path / "out"),
+        "--set",
+        f"pipes.catalogues={stock(tmp_path, 100, 200)}",
+    ]
     result = CliRunner().invoke(app, arguments)
     assert result.exit_code == 0, result.output
     summary = json.loads((tmp_path / "out/summary.json").read_text())

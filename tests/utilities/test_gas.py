@@ -42,7 +42,7 @@ def test_a_tree_matches_exhaustive_search_in_pandapipes(fluid, mdot, tmp_path):
         if prices[choice] @ [900, 700, 500] < design.summary["investment"] - 1e-6:
             net.pipe["inner_diameter_mm"], cheaper = bores[choice].astype(float), cheaper + 1
             try:
-                assert not lowest_bar(net, max_iter_hyd=12, max_iter_colebrook=12) >= 1
+                assert not lowest_bar(net, max_iter_hyd=10) >= 1
             except pp.PipeflowNotConverged:
                 continue
     assert cheaper > 3
@@ -86,6 +86,13 @@ def test_a_regulator_and_a_compressor():
     assert design.summary["optimality_gap"] is not None
 
 
+def test_a_pump_in_a_gas_net():
+    net = make("hgas", [(0, 1, 100), (2, 3, 3000)], {3: 0.02}, p_bar=1)
+    pp.create_pump(net, 1, 2, "P1")
+    dhs.size_network(net, study(limits__min_pressure_bar=4))
+    assert 4 <= lowest_bar(net) < 7
+
+
 def test_a_source_may_not_push_the_pressure_over_the_limit():
     net = make("hgas", [(0, 1, 500), (1, 2, 4000)], {1: 0.2}, p_bar=3)
     pp.create_source(net, 2, 0.1)
@@ -121,7 +128,7 @@ def test_conversion_finds_the_pipe_to_enlarge():
     net = make("hgas", TREE, {2: 0.02, 3: 0.004}, p_bar=1, bore_mm=[100.0, 40.0, 50.0])
     now = dhs.evaluate(net).consumers.p_bar.min()
     before = net.pipe.copy()
-    settings = study(limits__min_pressure_bar=now - 0.005, limits__max_velocity_m_per_s=40)
+    settings = study(limits__min_pressure_bar=now - 0.005, limits__max_velocity_m_per_s=80)
     found = check_conversion(net, settings)
     assert found.mass_flow_factor == pytest.approx(14.62197 / 39.41)
     assert not found.delivers

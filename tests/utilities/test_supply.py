@@ -36,12 +36,17 @@ def case(seed):
     )
     sources = pd.DataFrame(
         {
-            "node": [0, 1], "max_m3_per_s": [rng.integers(4, 20) / 100, 0.3],
-            "existing_m3_per_s": [0.03, 0], "fixed_cost": rng.uniform(0, 1e6, 2),
-            "capacity_cost": rng.uniform(2e6, 9e6, 2), "capacity_exponent": 0.7,
-            "cost_per_m3": rng.uniform(0.01, 0.06, 2), "scaled_cost_per_m3": 0.004, "scale_exponent": -0.3,
+            "node": [0, 1],
+            "max_m3_per_s": [rng.integers(4, 20) / 100, 0.3],
+            "existing_m3_per_s": [0.03, 0],
+            "fixed_cost": rng.uniform(0, 1e6, 2),
+            "capacity_cost": rng.uniform(2e6, 9e6, 2),
+            "capacity_exponent": 0.7,
+            "cost_per_m3": rng.uniform(0.01, 0.06, 2),
+            "scaled_cost_per_m3": 0.004,
+            "scale_exponent": -0.3,
         }
-    )  # fmt: skip
+    )
     routes = pd.DataFrame(ENDS, columns=["from_node", "to_node"])
     return nodes, sources, routes.assign(length_m=rng.uniform(1e3, 6e3, 4))
 
@@ -106,8 +111,14 @@ def test_existing_parts_are_kept_and_cost_nothing():
     nodes = pd.DataFrame({"height_m": [0, 10], "demand_m3_per_s": [0, 0.05]}, ["well", "town"])
     sources = pd.DataFrame({"node": ["well"], "existing_m3_per_s": 0.05, "fixed_cost": 1e6})
     routes = pd.DataFrame(
-        {"from_node": ["well"], "to_node": "town", "length_m": 2000, "existing_diameter_mm": 300, "existing_booster_kw": 50}
-    )  # fmt: skip
+        {
+            "from_node": ["well"],
+            "to_node": "town",
+            "length_m": 2000,
+            "existing_diameter_mm": 300,
+            "existing_booster_kw": 50,
+        }
+    )
     plan = plan_supply(nodes, sources, routes, COSTS, stock_mm=STOCK)
     kw = 9.81 * 0.05 * (10 + loss_m(0.05, 0.3, 2000)) / 0.7
     assert plan.total_cost == pytest.approx(kw * 0.15 * 8760 * 20)

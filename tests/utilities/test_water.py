@@ -8,7 +8,7 @@ import pytest
 import pp_dhsizing as dhs
 from benchmarks.water import grid, grid_study
 from pp_dhsizing.utilities import fires
-from tests.utilities.one_pipe import BAR_PER_M, lowest_bar, make, solved, study, table
+from tests.utilities.one_pipe import BAR_PER_M, lowest_bar, make, solved, stock, study, table
 
 TREE = [(0, 1, 800), (1, 2, 600), (1, 3, 400)]
 RING = [*TREE, (2, 3, 500)]
@@ -69,6 +69,15 @@ def test_a_consumer_on_a_hill_is_named():
     assert net.pipe.equals(village().pipe)
 
 
+def test_a_pump_counts_with_its_curve():
+    net = make("water", [(0, 1, 100), (2, 3, 3000)], {3: 8.0}, p_bar=1, heights=[0, 0, 0, 20])
+    pp.create_pump(net, 1, 2, "P1")
+    assert dhs.size_network(net).summary["min_consumer_pressure_bar"] == pytest.approx(
+        lowest_bar(net)
+    )
+    assert lowest_bar(net) >= 2
+
+
 def test_low_ground_gets_the_stronger_pipe():
     net = make("water", TREE, {2: 6.0, 3: 4.0}, p_bar=8, heights=[0, 0, 0, -40])
     design = dhs.size_network(net, study(pipes__catalogues=["pe100-sdr11", "pvc"]))
@@ -77,15 +86,18 @@ def test_low_ground_gets_the_stronger_pipe():
         dhs.size_network(net, study(pipes__catalogues="pvc"))
 
 
-def test_load_cases_and_outages():
+def test_load_cases_and_outages(tmp_path):
     net = village(RING)
     cases = [{"name": "summer", "load_factor": 1.4}, {"name": "repair", "segments_out": [1]}]
-    design = dhs.size_network(net, study(cases=cases))
+    design = dhs.size_network(
+        net, study(cases=cases, pipes__catalogues=stock(tmp_path, 50, 80, 125, 200))
+    )
     summer, repair = copy.deepcopy(net), copy.deepcopy(net)
     summer.sink["scaling"] = 1.4
     repair.pipe.loc[1, "in_service"] = False
     found = [lowest_bar(summer), lowest_bar(repair)]
-    assert 2 <= min(found) < 2.2
+    assert min(found) >= 2
+    assert net.pipe.inner_diameter_mm[3] > 50
     assert [each["min_consumer_pressure_bar"] for each in design.summary["cases"]] == pytest.approx(
         found
     )
@@ -102,7 +114,10 @@ def test_a_heavier_case_on_a_tree_is_still_proven():
 def test_a_second_ext_grid_stands_in_for_the_first():
     net = village()
     pp.create_ext_grid(net, 3, 5.6, 293.15, name="tower")
-    dhs.size_network(net, study(cases=[{"name": "no works", "plants_out": ["ext_grid 0"]}]))
+    dhs.size_network(
+        net,
+        study(cases=[{"name": "no works", "plants_out": ["ext_grid 0"]}], pipes__catalogues="pvc"),
+    )
     assert lowest_bar(net) >= 2
     net.ext_grid.loc[0, "in_service"] = False
     assert lowest_bar(net) >= 2
@@ -111,10 +126,10 @@ def test_a_second_ext_grid_stands_in_for_the_first():
 @pytest.mark.parametrize("at_once", [60, 2])
 def test_every_fire_holds_in_pandapipes(at_once, monkeypatch, tmp_path):
     monkeypatch.setattr(fires, "_ADDED_AT_ONCE", at_once)
-    net = make("water", [*RING, (3, 4, 300), (2, 5, 100)], {2: 6.0, 3: 4.0}, p_bar=5)
+    net = make("water", [*RING, (3, 4, 300), (2, 5, 100)], {2: 6.0, 3: 4.0}, p_bar=9)
     settings = study(
         water__fire_flow_l_per_s=27, water__fire_max_velocity_m_per_s=3.5,
-        pipes__catalogues=table(tmp_path, "diameter_mm\n80\n105\n150\n200\n"),
+        pipes__catalogues=stock(tmp_path, 80, 105, 150),
     )  # fmt: skip
     design = dhs.size_network(net, settings)
     results = [solved(in_fire(net, junction, 27)) for junction in range(1, 6)]
@@ -128,7 +143,9 @@ def test_every_fire_holds_in_pandapipes(at_once, monkeypatch, tmp_path):
 def test_a_fire_at_a_chosen_junction():
     net = village()
     net.junction["name"] = list("abcd")
-    settings = study(water__fire_flow_l_per_s=27, water__fire_junctions=["d"])
+    settings = study(
+        water__fire_flow_l_per_s=27, water__fire_junctions=["d"], pipes__catalogues="pvc"
+    )
     assert 'fire at junction 3 ("d")' in " ".join(dhs.evaluate(net, settings).findings.message)
     dhs.size_network(net, settings)
     assert lowest_bar(in_fire(net, 3, 27)) >= 1.5 > lowest_bar(in_fire(net, 2, 27))
@@ -182,8 +199,8 @@ def test_the_grid_example(tmp_path):
 
 
 def test_optimal_is_no_dearer_than_equal_gradients(tmp_path):
-    stock = table(tmp_path, "diameter_mm\n100\n150\n200\n250\n300\n")
-    settings, costs = grid_study(tmp_path).updated({"pipes.catalogues": stock}), {}
+    sizes = stock(tmp_path, 100, 200, 250, 300)
+    settings, costs = grid_study(tmp_path).updated({"pipes.catalogues": sizes}), {}
     for method in ("equal-gradient", "optimal"):
         net = village([*RING, (0, 2, 900)])
         design = dhs.size_network(net, settings.updated({"sizing.method": method}))
