@@ -6,16 +6,18 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from pp_dhsizing.arrays import Bools
 from pp_dhsizing.design import Design, judge
 from pp_dhsizing.errors import InfeasibleError, InputError, PipeflowError
 from pp_dhsizing.findings import Finding, some
 from pp_dhsizing.heating.medium import HeatNetwork
 from pp_dhsizing.network import pipeflow, record
 from pp_dhsizing.network.diagnosis import check_net
+from pp_dhsizing.network.elements import column
 from pp_dhsizing.network.record import Net
 from pp_dhsizing.progress import stage
 from pp_dhsizing.sizing import tables
-from pp_dhsizing.sizing.gradient import size_by_gradient
+from pp_dhsizing.sizing.gradient import gradient_sizes, size_by_gradient
 from pp_dhsizing.sizing.medium import Medium, Trial
 from pp_dhsizing.sizing.optimal import size_optimally
 from pp_dhsizing.study import Study
@@ -61,7 +63,8 @@ def size_network(net: Net, study: Study | None = None) -> Design:
         with stage("Sizing stage by stage"):
             trial, stages = size_stepwise(medium, baseline)
     if not trial.feasible:
-        raise _refusal(trial.violations, method, proven=bool(medium.branching.is_tree.all()))
+        proven = medium.is_provable and bool(medium.branching.is_tree.all())
+        raise _refusal(trial.violations, method, proven=proven)
     with stage("Drawing up the results"):
         design = judge(medium, trial, method=method, gap=gap, baseline=baseline, stages=stages)
     _take_over(net, design.net)
@@ -74,6 +77,11 @@ def evaluate(net: Net, study: Study | None = None) -> Design:
     A broken limit is no error here: `summary["feasible"]` is false, and `findings` says why.
     """
     medium = prepare(net, study)
+    if (unsized := _unsized(medium)).any():
+        raise InputError(
+            f"Segment {some(medium.segments.table.segment[unsized])} has no inner_diameter_mm to "
+            "evaluate. Give it one, or call size_network."
+        )
     try:
         baseline: Trial | None = size_by_gradient(medium, rough=True)
     except PipeflowError:
@@ -91,7 +99,10 @@ def size_options(net: Net, study: Study | None = None) -> pd.DataFrame:
     `dp_pa_per_m` and `investment`. The net is not changed.
     """
     medium = prepare(net, study)
-    return tables.option_frame(medium, medium.simulate(medium.options.present, rough=True).cases)
+    choice = medium.options.present
+    if (unsized := _unsized(medium)).any():
+        choice = np.where(unsized, gradient_sizes(medium), choice)
+    return tables.option_frame(medium, medium.simulate(choice, rough=True).cases)
 
 
 def set_sizes(net: Net, sizes: Mapping[int, str], study: Study | None = None) -> None:
@@ -137,6 +148,12 @@ def prepare(net: Net, study: Study | None) -> Medium:
         study = record.study_of(net, study)
         kind = kind_of(net, study)
         return HeatNetwork(net, study) if kind == "heat" else OnePipeNetwork(net, study, kind)
+
+
+def _unsized(medium: Medium) -> Bools:
+    """(segments,) with a pipe that has no bore."""
+    lacking = ~(column(medium.net.pipe, "inner_diameter_mm") > 0)
+    return np.isin(np.arange(len(medium.segments)), medium.segments.of_pipe[lacking])
 
 
 def _take_over(net: Net, result: Net) -> None:

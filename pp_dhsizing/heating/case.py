@@ -32,7 +32,7 @@ _CAPACITY_SHARE = 0.995
 
 @dataclass(frozen=True)
 class Setting:
-    """How the net is run: the flows of consumers and plants, and by zone the main pump."""
+    """How the net is run: the flows of consumers and plants, the main pumps, and the throttles."""
 
     hydraulics: Hydraulics
     consumer_mdot: Floats
@@ -81,6 +81,8 @@ class HeatCase:
 
         # Each plant's flow in our model over that in pandapipes.
         self.flow_share = np.ones(len(graph.plants))
+        # Each heat exchanger's drop in pandapipes over that in our model.
+        self.drop_share = np.ones(len(graph.consumers))
 
         shapes = None if medium.shapes is None else medium.shapes[self.rows]
         rule = study.demand.simultaneity
@@ -102,7 +104,8 @@ class HeatCase:
         consumers = self.graph.consumers
         bore_m = np.nan_to_num(values(self.net, consumers, "inner_diameter_mm") / 1e3, nan=1.0)
         coefficient = np.nan_to_num(values(self.net, consumers, "loss_coefficient"))
-        return coefficient * dynamic_pressure_pa(mdot, bore_m, self.density.mean()) / PA_PER_BAR
+        dynamic_pa = dynamic_pressure_pa(mdot, bore_m, self.density.mean())
+        return self.drop_share * coefficient * dynamic_pa / PA_PER_BAR
 
     def _needs(self) -> Needs:
         """First the consumers, then the plants that feed a set flow, which cannot brake it.
@@ -158,7 +161,7 @@ class HeatCase:
         lift = np.where(case.drive.min_lift == case.drive.max_lift, case.drive.min_lift, lift)
         row = self.pumps.throttled
         unthrottled = needed[row] - self.needs.need[row] + self.own_drop_bar(mdot)[row]
-        throttle = np.where(row >= 0, np.maximum(lift - unthrottled, 0), 0.0)
+        throttle = np.maximum(lift[graph.zone[self.needs.high[row]]] - unthrottled, 0)
         return Setting(
             case, mdot, plant_mdot, balancing, lift, self.levels.outlet(choice, lift), throttle
         )
@@ -210,13 +213,11 @@ class HeatCase:
         graph, case = self.graph, setting.hydraulics
         link, product, flow = case.as_chosen(choice)
         coefficient = case.loss_coefficient[link, product]
-        valves = self.pumps.throttle_link[self.pumps.throttled >= 0]
+        valves = self.pumps.throttle_link
         dynamic_pa = dynamic_pressure_pa(
             flow[valves], case.bore_m(valves, product[valves]), self.density[valves]
         )
-        coefficient[valves] += (
-            setting.throttle_bar[self.pumps.throttled >= 0] * PA_PER_BAR / dynamic_pa
-        )
+        coefficient[valves] += setting.throttle_bar * PA_PER_BAR / dynamic_pa
         is_pipe = graph.pipe >= 0
         coefficient /= column(net.pipe, "sections", 1)[graph.pipe]
         fittings.write_coefficients(self.medium, net, graph.pipe[is_pipe], coefficient[is_pipe])

@@ -8,7 +8,7 @@ import pandas as pd
 from pp_dhsizing.arrays import Bools, Floats
 from pp_dhsizing.errors import InputError
 from pp_dhsizing.findings import Finding, some
-from pp_dhsizing.heating import substations
+from pp_dhsizing.heating import substations, throttles
 from pp_dhsizing.network import elements, record, resize
 from pp_dhsizing.network.build import OUR_FLOW
 from pp_dhsizing.network.diagnosis import likely_causes
@@ -84,7 +84,8 @@ def read_conditions(net: Net, graph: Graph, study: Study, findings: list[Finding
     load_w = np.where(
         np.isnan(heat_w), mdot * w_per_flow, np.where(adjustable, np.abs(heat_w), sign * heat_w)
     )
-    mdot = np.where(adjustable, np.maximum(load_w / w_per_flow, _LEAST_MDOT), mdot)
+    by_load = adjustable | np.isnan(mdot)
+    mdot = np.where(by_load, np.maximum(load_w / w_per_flow, _LEAST_MDOT), mdot)
     share = float(difference_share(study.substation.model, 1.0))
     substations.set_share(net, graph, supply_c, share)
     rated_c, mdot = return_c, mdot / share
@@ -158,31 +159,16 @@ def _as_written(net: Net, graph: Graph, supply_c: Floats) -> tuple[Floats, Float
         mdot = np.where(
             np.isnan(mdot), np.where(heat_w == 0, 0.0, heat_w / (heat_capacity * delta_k)), mdot
         )
-    heat_w = np.where(np.isnan(heat_w), mdot * heat_capacity * delta_k, heat_w)
+    heat_w = np.where(np.isnan(heat_w), mdot * heat_capacity * delta_k, heat_w) * (mdot != 0)
 
-    is_open = open_consumers(graph)
+    is_open = throttles.open_consumers(graph)
     if (bad := ~is_open & ~(np.isfinite(mdot) & (mdot >= 0))).any():
         named = some(f"{row.table} {row.element}" for row in consumers[bad].itertuples())
         raise InputError(
             f"{named} would draw a negative or an endless flow. Give the heat and the temperature "
             f"difference the same sign, and the flow none. {likely_causes(net)}"
         )
-    for row in np.flatnonzero(is_open):
-        plants = graph.plants[graph.plants.zone == consumers.zone[row]]
-        rest = plants.mdot.sum() - mdot[~is_open & (consumers.zone == consumers.zone[row])].sum()
-        if plants.table.iloc[0] == "circ_pump_mass" and rest <= 0:
-            raise InputError(
-                f"The other consumers draw {-rest:.3g} kg/s more than the pump gives, so "
-                f"{elements.label(net, consumers.table[row], consumers.element[row])} would run "
-                "backwards. Raise mdot_flow_kg_per_s."
-            )
-        mdot[row] = max(rest, _LEAST_MDOT)
-    return heat_w, mdot
-
-
-def open_consumers(graph: Graph) -> Bools:
-    """Those that take whatever flow the pump leaves them."""
-    return np.asarray(graph.consumers.mdot.isna() & (graph.consumers.table != "heat_consumer"))
+    return heat_w, throttles.open_flows(graph, heat_w, mdot)
 
 
 def _return_c(
@@ -195,7 +181,7 @@ def _return_c(
     findings: list[Finding],
 ) -> Floats:
     zone, count = graph.consumers.zone.to_numpy(), len(supply_c)
-    known = ~np.isnan(heat_w)
+    known = ~np.isnan(heat_w + mdot)
     flow = np.bincount(zone[known], mdot[known], count)
     mixed_j_per_kg = np.bincount(zone[known], heat_w[known], count) / np.maximum(flow, 1e-12)
     own_c = supply_c - mixed_j_per_kg / 4190
@@ -228,7 +214,7 @@ def _return_c(
             unknown, np.where((drawn_c > 25) & (drawn_c < supply_c - 5), drawn_c, guess_c), own_c
         )
         message = (
-            "The consumers state next to no heat, so the return is taken as "
+            "The consumers' heat and flows tell no return temperature, so it is taken as "
             f"{own_c[unknown][0]:.4g} °C. Set temperatures.return_c to change that."
         )
         findings.append(Finding("return_temperature_assumed", message))

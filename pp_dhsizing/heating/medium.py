@@ -7,12 +7,13 @@ from pp_dhsizing.catalogue import buried, products
 from pp_dhsizing.costs import energy
 from pp_dhsizing.errors import PipeflowError
 from pp_dhsizing.findings import Finding
-from pp_dhsizing.heating import checks, plants, results, simultaneity
+from pp_dhsizing.heating import checks, plants, results, simultaneity, throttles
 from pp_dhsizing.heating.bypass import with_bypass
 from pp_dhsizing.heating.case import LIFT_MARGIN_BAR, HeatCase, Setting
 from pp_dhsizing.heating.conditions import read_conditions
 from pp_dhsizing.heating.insulation import insulation_of, too_hot, with_heat_loss
 from pp_dhsizing.heating.outcome import Outcome, confirm
+from pp_dhsizing.heating.pumps import pressure_controls
 from pp_dhsizing.network import pipeflow, record, resize
 from pp_dhsizing.network.branching import branching
 from pp_dhsizing.network.build import OUR_FLOW
@@ -61,6 +62,7 @@ class HeatNetwork(Medium):
             self, graph.flows(graph.demand(conditions.mdot, np.nan_to_num(graph.plants.mdot)))
         )
         self._price_the_year()
+        self.is_provable = not pressure_controls(net, graph).any()
         self.cases = [HeatCase(self, net, graph)]
         self._unsupplied: list[Finding] = []
         for case in study.cases:
@@ -248,13 +250,17 @@ class HeatNetwork(Medium):
             self.findings.append(Finding("hydraulics_only", message))
             return self._confirm(case, choice)
         if not case.name:
-            self._mdot = np.where(self.conditions.adjustable, self._mdot, outcome.consumer_mdot)
+            drawn = throttles.balanced(self.graph, self._mdot, outcome.consumer_mdot)
+            self._mdot = np.where(self.conditions.adjustable, self._mdot, drawn)
         return net, outcome
 
     def _misadjustment_bar(self, case: HeatCase, outcome: Outcome, choice: Ints) -> float:
         """How far the settings would move, now that the model has learnt from the outcome."""
         before = outcome.setting
         if not np.allclose(case.flows(before.consumer_mdot)[0], before.plant_mdot, rtol=1e-4):
+            return np.inf
+        row = case.pumps.throttled
+        if not np.allclose(outcome.consumer_mdot[row], before.consumer_mdot[row], rtol=1e-4):
             return np.inf
         drive = outcome.hydraulics.drive
         free = (drive.min_lift != drive.max_lift) & np.isfinite(outcome.spare_lift_bar)

@@ -100,7 +100,16 @@ def _measure(case: HeatCase, net: Net, choice: Ints, setting: Setting, mode: str
     dp_bar[controlled] += values(net, valves, "p_from_bar", results=True) - values(
         net, valves, "p_to_bar", results=True
     )
-    dp_bar[pumps.throttled[pumps.throttled >= 0]] += setting.throttle_bar[pumps.throttled >= 0]
+    drawn = np.fmax(
+        *(
+            np.abs(values(net, consumers, name, results=True))
+            for name in ("mdot_from_kg_per_s", "mdot_kg_per_s")
+        )
+    )
+    row = pumps.throttled
+    own_bar = case.own_drop_bar(drawn)[row]
+    case.drop_share[row] *= np.where(own_bar > 1e-6, dp_bar[row] / np.fmax(own_bar, 1e-6), 1.0)
+    dp_bar[row] += setting.throttle_bar * (drawn[row] / setting.consumer_mdot[row]) ** 2
     spare_bar, zone = dp_bar - needs.need, graph.zone[needs.high]
     spare_lift_bar = np.full(len(lift_bar), np.inf)
     np.fmin.at(spare_lift_bar, zone, spare_bar)
@@ -110,12 +119,6 @@ def _measure(case: HeatCase, net: Net, choice: Ints, setting: Setting, mode: str
     )
     hydraulics = replace(hydraulics, needs=needs._replace(need=needs.need + case.offset))
 
-    drawn = np.fmax(
-        *(
-            np.abs(values(net, consumers, name, results=True))
-            for name in ("mdot_from_kg_per_s", "mdot_kg_per_s")
-        )
-    )
     fed = np.fmax(
         *(
             np.abs(values(net, found, name, results=True))

@@ -6,12 +6,10 @@ import numpy as np
 
 from pp_dhsizing.arrays import Bools, Floats, Ints
 from pp_dhsizing.errors import InputError
-from pp_dhsizing.findings import some
-from pp_dhsizing.heating.conditions import open_consumers
+from pp_dhsizing.heating.throttles import open_consumers, valve_links
 from pp_dhsizing.network import elements, record, resize
 from pp_dhsizing.network.elements import values
-from pp_dhsizing.network.graph import RETURN, Graph, whole_numbers
-from pp_dhsizing.network.pairing import served
+from pp_dhsizing.network.graph import RETURN, Graph
 from pp_dhsizing.network.record import Net
 from pp_dhsizing.physics.water import AIR_PRESSURE_BAR, boiling_pressure_bar
 from pp_dhsizing.study import Study
@@ -32,12 +30,12 @@ class Pumps:
     outlet, inlet
         Its nodes; the inlet is -1 where there is no return.
     held_outlet, held_inlet
-        Pressures that an ext grid holds. Without a return, the inlet's is the lowest allowed.
+        Pressures that an ext grid holds, or that a pressure control counts on. Without a return,
+        the inlet's is the lowest allowed.
     own_outlet
         What the owner has set, which is kept if it will do.
     throttled, throttle_link
-        A pump of set flow has the lift that its open consumer takes. That consumer, and the pipe
-        that gets the loss of its valve; -1 for other pumps.
+        Not by zone: the open consumers, and the pipe that gets the loss of the valve of each.
     grid_bar
         (nodes,) the pressure of each ext grid that is a root; NaN elsewhere.
     extra_lift_bar
@@ -81,46 +79,30 @@ def find_pumps(net: Net, graph: Graph, floor_bar: Floats) -> Pumps:
         values(net, plants, "plift_bar") - values(net, main, "plift_bar")[plants.zone]
     )
 
-    throttled = np.full((2, len(main)), -1)
-    for zone, plant in enumerate(main.itertuples()):
-        needs_one = plant.table == "circ_pump_mass" and np.isnan(held[1, zone])
-        throttled[:, zone] = _throttle(
-            net, graph, zone, elements.label(net, plant.table, plant.element), needs_one=needs_one
+    throttled = np.flatnonzero(open_consumers(graph))
+    has_open = np.isin(main.zone, graph.consumers.zone.iloc[throttled])
+    for plant in main[
+        (main.table == "circ_pump_mass") & np.isnan(held[1]) & ~has_open
+    ].itertuples():
+        raise InputError(
+            f"{elements.label(net, plant.table, plant.element)} and all of its consumers set their "
+            "flows, which leaves the pressure of the return open, and pandapipes cannot solve "
+            "that. Use a circ_pump_pressure, or add an ext grid at the pump's inlet."
         )
-    return Pumps(
-        outlet, inlet, held[0], held[1], own_outlet, throttled[0], throttled[1], at_roots, extra
-    )
+
+    # A pressure control's set point suits the pressure that the owner gave its side of the pump.
+    nodes = graph.a[pressure_controls(net, graph)]
+    back, zone = (graph.side[nodes] == RETURN).astype(int), graph.zone[nodes]
+    own = np.array([own_outlet, own_outlet - values(net, main, "plift_bar")])
+    held[back, zone] = np.where(np.isnan(held[back, zone]), own[back, zone], held[back, zone])
+    valves = valve_links(graph, throttled)
+    return Pumps(outlet, inlet, held[0], held[1], own_outlet, throttled, valves, at_roots, extra)
 
 
-def _throttle(net: Net, graph: Graph, zone: int, pump: str, *, needs_one: bool) -> tuple[int, int]:
-    consumers = graph.consumers
-    rows = np.flatnonzero(open_consumers(graph) & (consumers.zone == zone))
-    named = some(f"{row.table} {row.element}" for row in consumers.iloc[rows].itertuples())
-    if len(rows) > needs_one:
-        raise InputError(
-            f"Nothing sets the flow through {named}, so it would change with every size. Put a "
-            "flow control in series, or use a heat_consumer. Only one consumer of a "
-            "circ_pump_mass may be left open."
-        )
-    if not needs_one:
-        return -1, -1
-    if not len(rows):
-        raise InputError(
-            f"{pump} and all of its consumers set their flows, which leaves the pressure of the "
-            "return open, and pandapipes cannot solve that. Use a circ_pump_pressure, or add an "
-            "ext grid at the pump's inlet."
-        )
-    beyond = np.abs(graph.forest.subtree_sum(served(graph)))
-    for end in (consumers.low[rows[0]], consumers.high[rows[0]]):
-        for node in graph.forest.path_to(end)[:0:-1]:
-            link = graph.up_link[node]
-            alone = beyond[node] == whole_numbers(len(consumers) + len(graph.plants))[rows[0]]
-            if alone and graph.pipe[link] >= 0 and not graph.in_ring[link]:
-                return int(rows[0]), int(link)
-    raise InputError(
-        f"{named} takes the rest of the flow of {pump}, and so sets its lift, but has no pipe of "
-        "its own in which a valve could raise that lift. Give it one, or use a circ_pump_pressure."
-    )
+def pressure_controls(net: Net, graph: Graph) -> Bools:
+    """(links,) those that hold a pressure, and so take a drop that depends on the sizes."""
+    active = values(net, graph.links, "control_active") != 0
+    return np.asarray((graph.links.table == "press_control") & active)
 
 
 def root_potentials(graph: Graph, pumps: Pumps, gain: Floats) -> Floats:

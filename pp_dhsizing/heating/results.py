@@ -235,12 +235,13 @@ def _findings(medium: "HeatNetwork", outcome: Outcome) -> Iterator[Finding]:
             "°C. It needs more flow, as from a bypass."
         )
         yield Finding("supply_temperature_off", message, *xy[high[row]])
-    for zone in np.flatnonzero(case.pumps.throttled >= 0):
-        row, pipe = case.pumps.throttled[zone], graph.pipe[case.pumps.throttle_link[zone]]
+    for row, link, bar in zip(
+        case.pumps.throttled, case.pumps.throttle_link, outcome.setting.throttle_bar, strict=True
+    ):
         message = (
-            f"The lift of a circ_pump_mass is what {requirement_label(case, row)} takes. The "
-            f"loss_coefficient of pipe {medium.net.pipe.index[pipe]} therefore includes "
-            f"{outcome.setting.throttle_bar[zone]:.3g} bar for that consumer's valve."
+            f"Nothing sets the flow through {requirement_label(case, row)}, so the "
+            f"loss_coefficient of pipe {medium.net.pipe.index[graph.pipe[link]]} includes "
+            f"{bar:.3g} bar for a valve that balances it at {outcome.consumer_mdot[row]:.3g} kg/s."
         )
         yield Finding("throttle", message, *xy[high[row]])
     moved = (
@@ -287,7 +288,21 @@ def _remarks(medium: "HeatNetwork") -> Iterator[Finding]:
             "pandapipes ignores net.pipe.diameter_m, which is left as it was; the bore is "
             "inner_diameter_mm.",
         )
-    known = elements.all_consumers(net, medium.graph.consumers)
+    links, consumers = medium.graph.links, medium.graph.consumers
+    if len(kept := links[links.table.isin(["pump", "press_control"])]):
+        message = (
+            f"{some(f'{row.table} {row.element}' for row in kept.itertuples())}: kept as set. The "
+            "power for any pressure gained there is not in the pumping cost."
+        )
+        yield Finding("setting_kept", message, *medium.drawing.xy[kept.a.iloc[0]])
+    has_heat = np.abs(elements.values(net, consumers, "qext_w")) > 0
+    if len(shut := consumers[has_heat & (medium.conditions.mdot == 0)]):
+        message = (
+            f"{some(f'{row.table} {row.element}' for row in shut.itertuples())}: the flow is set "
+            "to 0, so no pipe is sized for its qext_w."
+        )
+        yield Finding("consumer_without_flow", message, *medium.drawing.xy[shut.high.iloc[0]])
+    known = elements.all_consumers(net, consumers)
     if len(lost := known[~known.served]):
         named = some(f"{row.table} {row.element}" for row in lost.itertuples())
         yield Finding(

@@ -57,7 +57,8 @@ def heat_graph(net: Net) -> Graph:
     if consumers.empty:
         raise NothingSuppliedError(
             "No consumer is connected to a plant. Check the pipes, valves and in_service flags "
-            "between the pump or ext grid and the heat consumers, heat exchangers or sinks."
+            "between the pump or ext grid and the heat consumers, heat exchangers or sinks. "
+            "What leaves a consumer must reach a pump's inlet or an ext grid, not only a sink."
         )
     return Graph(links, consumers, plants, draw, side, zone, roots)
 

@@ -67,7 +67,8 @@ class Medium(ABC):
     """A net prepared for sizing. It works on a copy, and learns from each pipeflow.
 
     `study` has the settings filled in that were left to the net. `graph` and `branching` are
-    those of the net as it stands.
+    those of the net as it stands. `is_provable` is false where the optimisers' model leaves out
+    something that depends on the sizes, so that their bound proves nothing.
     """
 
     study: Study
@@ -79,6 +80,7 @@ class Medium(ABC):
     drawing: Drawing
     options: Options
     findings: list[Finding]
+    is_provable = True
 
     @abstractmethod
     def predict(self, choice: Ints | None) -> list[Hydraulics]:

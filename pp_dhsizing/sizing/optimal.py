@@ -25,7 +25,7 @@ def size_optimally(medium: Medium, baseline: Trial) -> tuple[Trial, float | None
         choice = answer.choice
         trial = found[-1][0] if again else medium.simulate(choice)
         gap = None if answer.excess is None else answer.excess / max(trial.annual_cost, 1e-9)
-        found.append((trial, gap))
+        found.append((trial, gap if medium.is_provable else None))
         if again or (trial.as_predicted and trial.feasible):
             break
     best, gap = next((each for each in reversed(found) if each[0].feasible), found[-1])
