@@ -53,7 +53,7 @@ class Forest:
 
     def depth(self) -> Ints:
         """The number of items above each one."""
-        return self.path_sum(np.ones(len(self.parent))).astype(int) - 1
+        return np.asarray(self.path_sum(np.ones(len(self.parent))).astype(int) - 1)
 
     def path_to(self, item: int) -> Ints:
         """The items from the root down to `item`."""

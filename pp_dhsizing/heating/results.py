@@ -133,7 +133,8 @@ def _consumers(medium: "HeatNetwork", outcome: Outcome) -> gpd.GeoDataFrame:
             [["heat_consumer"], stored["buildings"].index], names=layer.index.names
         )
         added = ~layer.index.isin(keys)
-        buildings = record.unpacked(stored["buildings"], medium.crs).set_index(keys)
+        buildings = record.unpacked(stored["buildings"], medium.crs, stored.get("building_types"))
+        buildings = buildings.set_index(keys)
         layer = pd.concat([buildings, layer.loc[added, ["geometry"]]]) if added.any() else buildings
         planned = stored["demands"].set_index(keys).reindex(layer.index)
     found = found.reindex(layer.index)

@@ -60,6 +60,7 @@ def build(layout: Layout, study: Study) -> Net:
         crs=None if crs is None else crs.to_wkt(),
         return_c=study.temperatures.return_c,
         buildings=record.packed(layout.buildings),
+        building_types=record.fragile(layout.buildings),
         demands=layout.demands[["peak_kw", "annual_kwh", "reason"]].copy(),
         idle_plants=record.packed(layout.plants[layout.plants.node < 0].drop(columns="node")),
         findings=pd.DataFrame(findings, columns=list(Finding._fields)),

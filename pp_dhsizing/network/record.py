@@ -1,5 +1,6 @@
 """What pp_dhsizing keeps inside a net: one plain dict, which survives `to_json`."""
 
+import datetime
 from typing import Any, TypeAlias
 
 import geopandas as gpd
@@ -21,6 +22,7 @@ NET_SETTINGS = (
     "temperatures.ground_c",
     "pipes.catalogues",
 )
+_FROM_TEXT: dict[str | None, Any] = {"bytes": bytes.fromhex, "date": datetime.date.fromisoformat}
 
 
 def read(net: Net) -> dict[str, Any]:
@@ -86,12 +88,38 @@ def findings_of(net: Net) -> list[Finding]:
 
 
 def packed(layer: gpd.GeoDataFrame) -> pd.DataFrame:
-    """A layer as a plain table, its geometry as hexadecimal WKB."""
-    wkb = shapely.to_wkb(layer.geometry.to_numpy(), hex=True)
-    return pd.DataFrame(layer.drop(columns=layer.geometry.name)).assign(geometry=wkb)
+    """A layer as a plain table: its geometry as hexadecimal WKB, and `fragile` columns as text."""
+    table = pd.DataFrame(layer.drop(columns=layer.geometry.name))
+    for name in table.columns[table.columns.astype(str).isin(list(fragile(layer)))]:
+        text = table[name].astype(object).map(_as_text, na_action="ignore")
+        table[name] = text.astype(object).where(text.notna(), None)
+    return table.assign(geometry=shapely.to_wkb(layer.geometry.to_numpy(), hex=True))
 
 
-def unpacked(table: pd.DataFrame, crs: pyproj.CRS | None) -> gpd.GeoDataFrame:
-    wkb = table["geometry"].astype(object)
+def fragile(layer: gpd.GeoDataFrame) -> dict[str, str]:
+    """The type of each column that `to_json` would spoil: it moves dates to 1970, for one."""
+    types = {}
+    for name, values in layer.items():
+        if values.dtype.kind in "mM" or values.dtype in ("Int64", "UInt64"):
+            types[str(name)] = str(values.dtype)
+        elif (held := pd.api.types.infer_dtype(values)) in _FROM_TEXT and values.dtype == object:
+            types[str(name)] = held
+    return types
+
+
+def unpacked(
+    table: pd.DataFrame, crs: pyproj.CRS | None, types: dict[str, str] | None = None
+) -> gpd.GeoDataFrame:
+    """The layer again. `types` are those of `fragile`."""
+    wkb, table = table["geometry"].astype(object), table.drop(columns="geometry")
+    for name in table:
+        if (kind := (types or {}).get(str(name))) in _FROM_TEXT:
+            table[name] = table[name].map(_FROM_TEXT[kind], na_action="ignore")
+        elif kind:
+            table[name] = table[name].astype("string").astype(kind)
     shapes = shapely.from_wkb(wkb.where(wkb.notna(), None).to_numpy())
-    return gpd.GeoDataFrame(table.drop(columns="geometry"), geometry=shapes, crs=crs)
+    return gpd.GeoDataFrame(table, geometry=shapes, crs=crs)
+
+
+def _as_text(value: object) -> str:
+    return value.hex() if isinstance(value, bytes) else str(value)

@@ -73,7 +73,7 @@ def method_text(design: "Design") -> str:
     rule = s["baseline"]["max_pa_per_m"]
     texts = {
         "gradient": f"The sizes follow the gradient rule of {rule:g} Pa/m.",
-        "equal-gradient": "The sizes spread the pressure that may be lost evenly over the pipes.",
+        "equal-gradient": "The sizes follow the equal-gradient method, rounded up to stock sizes.",
         "stepwise": "The sizes follow the stepwise procedure of Tachibana (2023).",
     }
     return texts.get(s["method"], "The sizes were given, not chosen.")
