@@ -14,7 +14,7 @@ import numpy as np
 import pp_dhsizing as dhs
 from pp_dhsizing.network.pipeflow import working_copy
 from pp_dhsizing.samples import write_example
-from pp_dhsizing.sweeps_local import default_workers
+from pp_dhsizing.sweeps.local import default_workers
 
 KEY = "economics.electricity_price_per_mwh"
 

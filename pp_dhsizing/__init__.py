@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from pp_dhsizing.output import export, write_results
     from pp_dhsizing.sizes import evaluate, set_sizes, size_network, size_options
     from pp_dhsizing.study import Study
-    from pp_dhsizing.sweeps import sweep
+    from pp_dhsizing.sweeps.run import sweep
 
 __version__ = "0.1.0"
 __all__ = [
@@ -36,8 +36,8 @@ __all__ = [
     "read_network",
     "section_optimum",
     "set_sizes",
-    "size_chart",
     "simulate",
+    "size_chart",
     "size_network",
     "size_options",
     "sweep",
@@ -59,7 +59,7 @@ _MODULES = {
     "simulate": "operation",
     "size_network": "sizes",
     "size_options": "sizes",
-    "sweep": "sweeps",
+    "sweep": "sweeps.run",
     "write_results": "output",
 }
 

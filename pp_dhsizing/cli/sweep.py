@@ -19,7 +19,7 @@ from pp_dhsizing.cli.common import (
 from pp_dhsizing.errors import InputError
 
 if TYPE_CHECKING:
-    from pp_dhsizing.sweeps_table import Sweep
+    from pp_dhsizing.sweeps.tables import Sweep
 
 _MOST_ROWS, _MOST_REASONS = 24, 5
 _SHOWN = {
@@ -65,8 +65,8 @@ def sweep(
         check_writable(out)
         from pp_dhsizing.network.loading import load_net
         from pp_dhsizing.network.record import study_of
-        from pp_dhsizing.sweeps import run_sweep
-        from pp_dhsizing.sweeps_dask import connected
+        from pp_dhsizing.sweeps.cluster import connected
+        from pp_dhsizing.sweeps.run import run_sweep
 
         loaded = load_net(net)
         shared = study_from(study, preset, settings, base=study_of(loaded))
@@ -121,7 +121,7 @@ def _split(text: str) -> list[str] | None:
 def sweep_text(result: "Sweep") -> str:
     import pandas as pd
 
-    from pp_dhsizing.sweeps_table import as_text
+    from pp_dhsizing.sweeps.tables import as_text
 
     table, segments = result.table(), result.segments
     head = table.head(_MOST_ROWS)

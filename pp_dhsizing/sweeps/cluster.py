@@ -11,7 +11,7 @@ from typing import Any
 
 from pp_dhsizing.errors import InputError
 from pp_dhsizing.study import Study
-from pp_dhsizing.sweeps_case import Finished, Job, Result, failure, run_case
+from pp_dhsizing.sweeps.case import Finished, Job, Result, failure, run_case
 
 CONNECT_SECONDS = 10.0
 FIRST_WORKER_SECONDS = 60.0

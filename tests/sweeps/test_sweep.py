@@ -10,8 +10,9 @@ import pytest
 import shapely
 
 import pp_dhsizing as dhs
-from pp_dhsizing import sweeps_case, sweeps_local
 from pp_dhsizing.network import trace
+from pp_dhsizing.sweeps import case as one_case
+from pp_dhsizing.sweeps import local
 from tests.nets import heat_net
 
 PRICE, HOURS = "economics.electricity_price_per_mwh", "demand.full_load_hours"
@@ -35,7 +36,7 @@ def calls(monkeypatch):
         seen.append(study)
         raise dhs.InfeasibleError("left out")
 
-    monkeypatch.setattr(sweeps_case, "size_network", size)
+    monkeypatch.setattr(one_case, "size_network", size)
     return seen
 
 
@@ -43,7 +44,7 @@ def test_each_case_equals_a_separate_run_and_the_net_stays(monkeypatch):
     net, pairings, pair = heat_net(), [], trace.pair_pipes
     before = pp.to_json(net)
     monkeypatch.setattr(trace, "pair_pipes", lambda *given: pairings.append(1) or pair(*given))
-    monkeypatch.setattr(sweeps_local, "default_workers", lambda pipes: 1)
+    monkeypatch.setattr(local, "default_workers", lambda pipes: 1)
     grid = {"temperatures.supply_c": [90, 500], PRICE: np.array([200, 320])}
     table = dhs.sweep(net, None, grid)
 
@@ -76,7 +77,7 @@ def test_each_case_equals_a_separate_run_and_the_net_stays(monkeypatch):
 
 
 def test_identical_cases_are_sized_once_and_a_tiny_sweep_starts_no_process(calls, monkeypatch):
-    monkeypatch.setattr(sweeps_local, "in_processes", None)
+    monkeypatch.setattr(local, "in_processes", None)
     table = dhs.sweep(heat_net(), None, {"economics.subsidy": [0, 0.5, 0.0], "sizing.taper": False})
     assert [study.economics.subsidy for study in calls] == [0, 0.5]
     assert table.status.tolist() == ["infeasible"] * 3
@@ -90,7 +91,7 @@ def test_settings_can_vary_together(calls):
 
 
 def test_a_fault_of_the_program_is_a_row(monkeypatch):
-    monkeypatch.setattr(sweeps_case, "size_network", lambda net, study: 1 / 0)
+    monkeypatch.setattr(one_case, "size_network", lambda net, study: 1 / 0)
     row = dhs.sweep(heat_net(), None, {PRICE: [1]}).loc[0]
     assert (row.status, row.feasible) == ("failed", False)
     assert "ZeroDivisionError" in row.error

@@ -4,9 +4,9 @@ import pytest
 from typer.testing import CliRunner
 
 import pp_dhsizing as dhs
-from pp_dhsizing import sweeps_case
 from pp_dhsizing.cli import app
 from pp_dhsizing.cli.sweep import grid_from
+from pp_dhsizing.sweeps import case as one_case
 from tests.nets import heat_net
 
 
@@ -52,7 +52,7 @@ def test_a_refusal_or_an_interrupt_writes_nothing(run, tmp_path, monkeypatch):
     def interrupt(net, study):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(sweeps_case, "size_network", interrupt)
+    monkeypatch.setattr(one_case, "size_network", interrupt)
     assert run("--vary", "economics.subsidi=0,1").exit_code == 2
     assert run("--vary", "economics.subsidy=0,1").exit_code == 130
     assert [file.name for file in tmp_path.iterdir()] == ["net.json"]

@@ -19,7 +19,7 @@ from typing import IO, Any, cast
 
 from pp_dhsizing.progress import logger
 from pp_dhsizing.study import Study
-from pp_dhsizing.sweeps_case import Finished, Job, Result, run_case
+from pp_dhsizing.sweeps.case import Finished, Job, Result, run_case
 
 # Workers must save this much: a little more than they take to import pandapipes.
 START_SECONDS = 4.0
@@ -33,7 +33,7 @@ import json, os, sys
 results = os.fdopen(os.dup(1), "wb")
 os.dup2(2, 1)
 sys.path[:] = json.loads(sys.argv[1])
-from pp_dhsizing.sweeps_local import serve
+from pp_dhsizing.sweeps.local import serve
 serve(sys.stdin.buffer, results)
 """
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")

@@ -10,11 +10,11 @@ from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any
 
-from pp_dhsizing import sweeps_local
 from pp_dhsizing.errors import InputError
 from pp_dhsizing.progress import logger
 from pp_dhsizing.study import Study
-from pp_dhsizing.sweeps_case import Finished, Job, Result, failure, run_case
+from pp_dhsizing.sweeps import local
+from pp_dhsizing.sweeps.case import Finished, Job, Result, failure, run_case
 
 # Cases under way at once on an executor that does not tell how many workers it has.
 _USUAL_WIDTH = 64
@@ -63,7 +63,7 @@ def run(job: Job, studies: list[Study], executor: Any) -> Finished:
     if orphans:
         # The pool cannot tell which case broke it. Our own workers can.
         logger.warning("The executor broke. New processes take its %d cases.", len(orphans))
-        yield from sweeps_local.in_processes(job, orphans, width)
+        yield from local.in_processes(job, orphans, width)
     for position, _ in orphans:
         yield position, Result("failed", "A process of the executor died, and broke it.")
 

@@ -22,8 +22,8 @@ from pp_dhsizing.progress import logger
 from pp_dhsizing.sizes import size_network
 from pp_dhsizing.study import Study
 from pp_dhsizing.study.keys import is_table_file
-from pp_dhsizing.sweeps_grid import bears_on_sizing
-from pp_dhsizing.sweeps_hours import set_peaks
+from pp_dhsizing.sweeps.grids import bears_on_sizing
+from pp_dhsizing.sweeps.hours import set_peaks
 
 _SEGMENT_COLUMNS = ["kind", "road_class", "length_m", "dn", "std_type"]
 # A pipeflow changes the warning filters of the whole process, so threads take turns.

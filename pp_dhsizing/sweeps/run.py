@@ -1,4 +1,4 @@
-"""Sizing one net for every combination of some settings."""
+"""The public `sweep`: checks the grid, and hands its cases to whatever runs them."""
 
 from collections.abc import Mapping
 from contextlib import closing, suppress
@@ -6,7 +6,6 @@ from typing import Any
 
 import pandas as pd
 
-from pp_dhsizing import sweeps_dask, sweeps_executor, sweeps_grid, sweeps_hours, sweeps_local
 from pp_dhsizing.network import record
 from pp_dhsizing.network.diagnosis import check_net
 from pp_dhsizing.network.pipeflow import working_copy
@@ -14,8 +13,9 @@ from pp_dhsizing.network.record import Net
 from pp_dhsizing.progress import logger
 from pp_dhsizing.sizes import prepare
 from pp_dhsizing.study import Study
-from pp_dhsizing.sweeps_case import Job, Result, read_files
-from pp_dhsizing.sweeps_table import Sweep
+from pp_dhsizing.sweeps import cluster, grids, hours, local, pools
+from pp_dhsizing.sweeps.case import Job, Result, read_files
+from pp_dhsizing.sweeps.tables import Sweep
 
 
 def sweep(
@@ -63,11 +63,11 @@ def run_sweep(
     """As `sweep`. `workers` is the most local processes, where there is no executor."""
     check_net(net)
     study = record.study_of(net, study)
-    sweeps_executor.check(executor)
-    axes = sweeps_grid.axes_of(grid)
-    varied = sweeps_grid.checked_keys(axes, study, built=record.is_built(net))
-    moves_peaks = sweeps_hours.KEY in varied and sweeps_hours.moves_peaks(net, study, varied)
-    cases = sweeps_grid.cases_of(axes, study)
+    pools.check(executor)
+    axes = grids.axes_of(grid)
+    varied = grids.checked_keys(axes, study, built=record.is_built(net))
+    moves_peaks = hours.KEY in varied and hours.moves_peaks(net, study, varied)
+    cases = grids.cases_of(axes, study)
 
     distinct = {case.identity: case.study for case in cases if case.study is not None}
     identities, studies = list(distinct), list(distinct.values())
@@ -75,11 +75,11 @@ def run_sweep(
     if studies:
         job = Job(_shared_net(net, studies), read_files(studies), moves_peaks)
         if executor is None:
-            finished = sweeps_local.run(job, studies, workers=workers)
-        elif sweeps_dask.is_dask(executor):
-            finished = sweeps_dask.run(job, studies, executor)
+            finished = local.run(job, studies, workers=workers)
+        elif cluster.is_dask(executor):
+            finished = cluster.run(job, studies, executor)
         else:
-            finished = sweeps_executor.run(job, studies, executor)
+            finished = pools.run(job, studies, executor)
         _announce(0, len(studies), 0)
         failed = 0
         with closing(finished):

@@ -12,8 +12,8 @@ import pandas as pd
 from pp_dhsizing.files.atomic import staged_folder
 from pp_dhsizing.network.record import study_text
 from pp_dhsizing.study import Study
-from pp_dhsizing.sweeps_case import Result
-from pp_dhsizing.sweeps_grid import Axes
+from pp_dhsizing.sweeps.case import Result
+from pp_dhsizing.sweeps.grids import Axes
 
 # These come first, and are there even if no case was sized.
 _FIGURES = [

@@ -14,8 +14,8 @@ import pandas as pd
 import pytest
 
 import pp_dhsizing as dhs
-from pp_dhsizing import sweeps_dask, sweeps_executor, sweeps_local
-from pp_dhsizing.sweeps_case import Job, Result
+from pp_dhsizing.sweeps import cluster, local, pools
+from pp_dhsizing.sweeps.case import Job, Result
 from tests.nets import heat_net
 
 GRID = {"economics.subsidy": [0, 0.9]}
@@ -56,12 +56,12 @@ def test_threads_give_the_same_table_and_stay_open(serial):
     with ThreadPoolExecutor(2) as threads:
         pd.testing.assert_frame_equal(dhs.sweep(heat_net(), None, GRID, threads), serial)
         assert threads.submit(int).result() == 0
-    assert not sweeps_executor._kept
+    assert not pools._kept
 
 
 def test_the_net_is_sent_only_to_a_worker_that_lacks_it(monkeypatch):
-    monkeypatch.setattr(sweeps_executor, "run_case", lambda job, study: Result("infeasible", "-"))
-    remote = Remote(lambda count: count == 3 and sweeps_executor._kept.clear())
+    monkeypatch.setattr(pools, "run_case", lambda job, study: Result("infeasible", "-"))
+    remote = Remote(lambda count: count == 3 and pools._kept.clear())
     table = dhs.sweep(heat_net(), None, {"economics.subsidy": [0, 0.1, 0.2, 0.3]}, remote)
     assert [size > remote.bytes[0] / 2 for size in remote.bytes] == [1, 0, 0, 1, 0]
     assert table.status.tolist() == ["infeasible"] * 4
@@ -100,32 +100,32 @@ def test_a_broken_pool_loses_only_the_cases_that_kill_their_workers(monkeypatch)
     def broken(count):
         raise BrokenProcessPool
 
-    monkeypatch.setattr(sweeps_local, "_PROGRAM", ECHO)
+    monkeypatch.setattr(local, "_PROGRAM", ECHO)
     cases = [Fatal(), "one", Fatal(), Fatal(), "four"]
-    results = dict(sweeps_executor.run("job", cases, Remote(broken)))
+    results = dict(pools.run("job", cases, Remote(broken)))
     assert [results[case] for case in (1, 4)] == ["one", "four"]
     assert all("exit code 9" in results[case].error for case in (0, 2, 3))
 
 
 def test_cases_are_kept_where_no_worker_starts(monkeypatch):
-    monkeypatch.setattr(sweeps_local, "_PROGRAM", "raise SystemExit(1)")
+    monkeypatch.setattr(local, "_PROGRAM", "raise SystemExit(1)")
     waiting = deque([(0, dhs.Study())])
-    assert not list(sweeps_local.in_processes(Job(heat_net(), {}), waiting, 2))
+    assert not list(local.in_processes(Job(heat_net(), {}), waiting, 2))
     assert len(waiting) == 1
 
 
 UNGUARDED = """
 import pp_dhsizing as dhs
-from pp_dhsizing import sweeps_local
+from pp_dhsizing.sweeps import local
 from tests.nets import heat_net
 
-def shown(*given, real=sweeps_local.in_processes):
+def shown(*given, real=local.in_processes):
     for position, result in real(*given):
         print("cost", result.summary["annual_cost"])
         yield position, result
 
-sweeps_local.in_processes, sweeps_local.START_SECONDS = shown, -1
-sweeps_local.default_workers = lambda pipes: 1
+local.in_processes, local.START_SECONDS = shown, -1
+local.default_workers = lambda pipes: 1
 dhs.sweep(heat_net(), None, {"economics.subsidy": [share / 500 for share in range(500)]})
 """
 
@@ -136,7 +136,7 @@ def test_a_script_needs_no_guard_and_ctrl_c_leaves_no_worker(tmp_path, serial):
     (tmp_path / "script.py").write_text(UNGUARDED)
     with subprocess.Popen(
         [sys.executable, "-u", tmp_path / "script.py"],
-        env=os.environ | {"PYTHONPATH": str(Path(__file__).parents[1])},
+        env=os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])},
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
@@ -163,8 +163,8 @@ def test_a_dask_cluster_gives_the_same_table(serial, monkeypatch):
         host="127.0.0.1",
         dashboard_address=None,
         scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-    ) as cluster:
-        with sweeps_dask.connected(cluster.scheduler_address) as client:
+    ) as loopback:
+        with cluster.connected(loopback.scheduler_address) as client:
             pd.testing.assert_frame_equal(dhs.sweep(heat_net(), None, GRID, client), serial)
             table = dhs.sweep(heat_net(), None, {"pipes.catalogues": "?"}, client.get_executor())
             assert "no catalogue" in table.error[0]
@@ -172,22 +172,22 @@ def test_a_dask_cluster_gives_the_same_table(serial, monkeypatch):
         with pytest.raises(dhs.InputError, match="not connected"):
             dhs.sweep(heat_net(), None, GRID, client)
 
-        cluster.sync(cluster.workers[0].close)
-        monkeypatch.setattr(sweeps_dask, "FIRST_WORKER_SECONDS", 0.2)
+        loopback.sync(loopback.workers[0].close)
+        monkeypatch.setattr(cluster, "FIRST_WORKER_SECONDS", 0.2)
         with pytest.raises(dhs.InputError, match="has no workers"):
-            sweeps_dask.connected(cluster.scheduler_address).__enter__()
+            cluster.connected(loopback.scheduler_address).__enter__()
 
 
 def test_a_scheduler_that_does_not_answer(monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr(sweeps_dask, "CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.2)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         with pytest.raises(dhs.InputError, match="No Dask scheduler answers"):
-            sweeps_dask.connected(f"tcp://127.0.0.1:{deaf.getsockname()[1]}").__enter__()
+            cluster.connected(f"tcp://127.0.0.1:{deaf.getsockname()[1]}").__enter__()
 
 
 def test_dask_is_not_installed(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(dhs.InputError, match=r"pp_dhsizing\[dask\]"):
-        sweeps_dask.connected("unused").__enter__()
+        cluster.connected("unused").__enter__()

@@ -1,0 +1,1 @@
+"""Sizing one net for every combination of some settings."""
