@@ -65,7 +65,10 @@ def cut(text: str, size: int) -> str:
 def dates_as_text(table: gpd.GeoDataFrame) -> None:
     """Turn dates into ISO 8601 text, in place."""
     for name in table.select_dtypes(["datetime", "datetimetz"]):
+        known = table[name].dropna()
         table[name] = _as_text(table[name])
+        if known.dt.tz is None and (known == known.dt.normalize()).all():
+            table[name] = table[name].str[:10]  # GDAL reads a field of days as midnights.
 
 
 def write_with_gdal(table: gpd.GeoDataFrame, path: Path, layer: str, /, **options: Any) -> None:
