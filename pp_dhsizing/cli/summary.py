@@ -28,9 +28,8 @@ def summary_text(design: Design) -> str:
         del rows["  capital"], rows["  heat loss"], rows["  pumping"]
         rows["Pressure"] = f"at least {s['min_consumer_pressure_bar']:.4g} bar at the consumers"
     if fire := s.get("fire"):
-        rows["Fires"] = (
-            f"{fire['cases']:,} tried; {fire['spare_pressure_bar']:.3f} bar to spare in the {fire['worst']}"
-        )
+        spare = f"{fire['spare_pressure_bar']:.3f} bar to spare in the {fire['worst']}"
+        rows["Fires"] = f"{fire['cases']:,} tried; {spare}"
     rule = f"the gradient rule of {baseline['max_pa_per_m']:g} Pa/m"
     if s["method"] == "gradient":
         rows["Method"] = rule

@@ -26,6 +26,7 @@ MAX_CELLS = 50_000_000
 _DELIMITERS = ("\t", ";", "|", ",")
 _SAMPLE_ROWS = 200
 _COMMENT = re.compile(r"^[ \t]*#(?:[ #].*)?$", re.MULTILINE)
+_LETTER = re.compile(r"(?!(?<=\d)[eE][-+]\d)[^\W\d_]")  # But not the one in "1e-05".
 
 # The number that the user sees, and the cells, with None for an empty one.
 Row: TypeAlias = tuple[int, list[Any]]
@@ -160,6 +161,8 @@ def _find_header(rows: list[Row], expect: Sequence[str]) -> _Header:
         if len(places) >= 0.7 * count or (len(places) > 1 and places[-1] >= last)
     )
     position, best = next(wide), (0, 0)
+    if position and _heads_series(sample[0], sample[1]):
+        position = 0
     # Names above numbers are the header even if they are too few: that is a fault to report.
     if position and _word_share(sample[position]) < 0.5 and len(filled[position - 1]) > 1:
         position -= _word_share(sample[position - 1]) == 1
@@ -173,12 +176,18 @@ def _find_header(rows: list[Row], expect: Sequence[str]) -> _Header:
     return _Header(position, best[0], any(map(_is_word, sample[position])))
 
 
+def _heads_series(cells: list[Any], below: list[Any]) -> bool:
+    """Whether a row is like ",load" above values, which pandas writes and looks like a title."""
+    pair = len(cells) == len(below) == 2
+    return pair and cells[0] is None and below[0] is not None and not _is_word(below[1])
+
+
 def _word_share(cells: list[Any]) -> float:
     return sum(map(_is_word, cells)) / (len(cells) - cells.count(None))
 
 
 def _is_word(cell: object) -> bool:
-    return isinstance(cell, str) and re.search(r"[^\W\d_]", cell) is not None
+    return isinstance(cell, str) and _LETTER.search(cell) is not None
 
 
 def _to_frame(rows: list[Row], source: str, delimiter: str | None) -> pd.DataFrame:

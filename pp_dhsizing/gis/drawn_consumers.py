@@ -10,13 +10,13 @@ from pp_dhsizing.arrays import Bools
 from pp_dhsizing.files.columns import find_column, fold
 from pp_dhsizing.gis.frame import MetricFrame
 from pp_dhsizing.gis.read import values
-from pp_dhsizing.gis.read.buildings import read_buildings
+from pp_dhsizing.gis.read.buildings import NO_GEOMETRY, NO_LOAD, ZERO_LOAD, read_buildings
 from pp_dhsizing.gis.read.crs import Reference, align
 from pp_dhsizing.gis.read.layer import Layer
 from pp_dhsizing.study import Study
 
 # These reasons end when the load or the shape is filled in, so they are judged anew.
-_PASSING = ("it has no load", "its load is zero", "it has no usable geometry")
+_PASSING = (NO_LOAD, ZERO_LOAD, NO_GEOMETRY)
 # Beyond the snap tolerance, how far from its building a line may have ended.
 _SLACK_M = 1.0
 

@@ -12,7 +12,6 @@ from pp_dhsizing.files.columns import fold, list_columns
 from pp_dhsizing.files.paths import PathLike
 from pp_dhsizing.files.series import require_complete, value_columns
 from pp_dhsizing.files.tables import read_table
-from pp_dhsizing.files.text import read_text
 from pp_dhsizing.findings import Finding
 from pp_dhsizing.operation.stamps import is_time, read_times
 from pp_dhsizing.operation.times import step_seconds
@@ -27,8 +26,7 @@ def read_timed(
 ) -> pd.DataFrame:
     """The columns of numbers, indexed by the file's times or else from 0. Loads come in kW."""
     source = Path(path).name
-    hints = [*labels[:5], *_lone_heading(path, study)]
-    table = read_table(path, encoding=study.input.encoding, expect=hints)
+    table = read_table(path, encoding=study.input.encoding, expect=labels[:5])
     findings += [Finding(kind, f"{source}: {text}") for kind, text in table.attrs["notes"]]
     if not _has_header(table, labels):
         table = _with_header_as_row(table, name, source)
@@ -52,15 +50,6 @@ def read_timed(
     if name != "load_kw":
         return values
     return _in_kw(values, table.attrs["units"], step_seconds(index, study, source) / 3600)
-
-
-def _lone_heading(path: PathLike, study: Study) -> list[str]:
-    """The one name in a first line such as ",load", which pandas writes and looks like a title."""
-    if not Path(path).is_file() or Path(path).suffix.lower() not in (".csv", ".tsv", ".txt"):
-        return []
-    first = read_text(path, encoding=study.input.encoding).partition("\n")[0]
-    found = re.fullmatch(r'(?:"")?[,;\t] *"?([^,;\t"]+?)"?\s*', first)
-    return [found[1]] if found else []
 
 
 def _has_header(table: pd.DataFrame, labels: Sequence[str]) -> bool:

@@ -1,4 +1,7 @@
+import math
+
 import openpyxl
+import pandas as pd
 import pytest
 
 from pp_dhsizing.errors import InputError
@@ -52,6 +55,14 @@ def test_one_column_with_decimal_commas(table, text):
 def test_a_wide_title_is_passed_by_the_expected_names(table):
     frame = table("Project;North\nid;load\n1;2\n", expect=["id", "load"])
     assert frame.to_dict("list") == {"id": ["1"], "load": ["2"]}
+
+
+@pytest.mark.parametrize("first", [2.5, 1e-5, math.nan])
+@pytest.mark.parametrize("name", ["air", None])
+@pytest.mark.parametrize("index", [range(3), pd.date_range("2024", periods=3, freq="h"), [*"abc"]])
+def test_a_series_saved_by_pandas(table, index, name, first):
+    series = pd.Series([first, 1, 4], index, name=name)
+    assert column(table(series.to_csv()), name or "0") == pytest.approx([*series], nan_ok=True)
 
 
 def test_a_value_is_not_taken_for_the_header(table):

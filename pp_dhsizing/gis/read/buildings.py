@@ -21,6 +21,10 @@ from pp_dhsizing.gis.read.shapes import in_metres, middles, only, repeats, valid
 if TYPE_CHECKING:
     from pp_dhsizing.study import Study
 
+NO_GEOMETRY = "it has no usable geometry"
+NO_LOAD = "it has no load"
+ZERO_LOAD = "its load is zero"
+
 _SHORT_LINE_M = 30.0
 
 
@@ -40,7 +44,7 @@ def read_buildings(
         reason[at] = why
         layer.note_each(kind, f"not connected: {why}.", at=at)
 
-    leave("no_geometry", "it has no usable geometry", shapely.is_missing(layer.shapes))
+    leave("no_geometry", NO_GEOMETRY, shapely.is_missing(layer.shapes))
     leave("stray_geometry", "it lies far from the site", shapely.is_missing(places))
     for rule, hits in values.matches(
         layer.features, study.demand.exclude, setting="demand.exclude"
@@ -52,9 +56,9 @@ def read_buildings(
     if not pd.isna(reason).any():
         raise layer.error("demand.exclude leaves none of its buildings. Shorten that list.")
     peak_kw, annual_kwh = read_loads(layer, table, study, area_m2=area_m2, needed=pd.isna(reason))
-    leave("load_missing", "it has no load", np.isnan(peak_kw))
+    leave("load_missing", NO_LOAD, np.isnan(peak_kw))
     leave("load_zero", "its footprint has no area", (peak_kw == 0) & (area_m2 == 0))
-    leave("load_zero", "its load is zero", peak_kw == 0)
+    leave("load_zero", ZERO_LOAD, peak_kw == 0)
     _note_twins(layer, places, pd.isna(reason) & (area_m2 > 0))
     if study.input.height_column:
         require_column(layer.features, study.input.height_column, source=layer.source)

@@ -109,7 +109,7 @@ def read_vector(chosen: Candidate, *, source: str, role: Role, encoding: str | N
 def _read(data: str | bytes, source: str, **options: Any) -> gpd.GeoDataFrame:
     info = pyogrio.read_info(data, force_feature_count=True, **options)
     check_size(source, features=info["features"])
-    frame = pyogrio.read_dataframe(data, on_invalid="fix", **options)
+    frame = pyogrio.read_dataframe(data, on_invalid="fix", fid_as_index=True, **options)
     if not isinstance(frame, gpd.GeoDataFrame):
         raise InputError(f"{source} has no geometry. Save the layer again with it.")
     if len(frame) < info["features"]:
@@ -120,8 +120,23 @@ def _read(data: str | bytes, source: str, **options: Any) -> gpd.GeoDataFrame:
     # One empty cell turns a column of ids into floats.
     for name, dtype in zip(info["fields"], info["dtypes"], strict=True):
         if dtype.startswith(("int", "bool")) and name in frame and frame[name].dtype.kind == "f":
-            frame[name] = frame[name].astype("boolean" if dtype == "bool" else "Int64")
+            frame[name] = _whole_numbers(frame[name], dtype, data, options)
     return frame
+
+
+def _whole_numbers(
+    floats: pd.Series, dtype: str, data: str | bytes, options: dict[str, Any]
+) -> pd.Series:
+    if not floats.abs().max() >= 2**53:
+        return floats.astype("boolean" if dtype == "bool" else "Int64")
+    # These have lost digits. Without the empty cells, they come as integers.
+    known = floats.notna().to_numpy()
+    again = pyogrio.read_dataframe(
+        data, columns=[floats.name], fids=floats.index[known], read_geometry=False, **options
+    )
+    exact = pd.Series(pd.NA, floats.index, dtype="Int64")
+    exact[known] = again[floats.name].to_numpy()
+    return exact
 
 
 def _read_geojson(
@@ -142,18 +157,22 @@ def _read_geojson(
     try:
         features = _read(text.lstrip().encode(), source, DATE_AS_STRING="YES")
     except (DataSourceError, DataLayerError):
-        _check_geojson(text, source)
-        raise InputError(f"{source} is JSON, but not GeoJSON. Save the layer again.") from None
+        # GDAL knows the format by the first keys, whose order is free in JSON.
+        ordered = json.dumps({"type": None, **_parsed_geojson(text, source)})
+        try:
+            features = _read(ordered.encode(), source, DATE_AS_STRING="YES")
+        except (DataSourceError, DataLayerError):
+            raise InputError(f"{source} is JSON, but not GeoJSON. Save the layer again.") from None
     # GDAL passes over a malformed feature without a word.
     if len(features) < text.count('"geometry"') and '"FeatureCollection"' in text:
-        _check_geojson(text, source)
+        _parsed_geojson(text, source)
     return features
 
 
-def _check_geojson(text: str, source: str) -> None:
-    """Raise an error that says where the text is not JSON, or which of its features is none."""
+def _parsed_geojson(text: str, source: str) -> dict[str, Any]:
+    """The document, or an error that says where it is not JSON, or which feature is none."""
     try:
-        document = json.loads(text, strict=False)
+        document: dict[str, Any] = json.loads(text, strict=False)
     except json.JSONDecodeError as error:
         raise InputError(
             f"{source} is not valid JSON in line {error.lineno}, column {error.colno} "
@@ -168,6 +187,7 @@ def _check_geojson(text: str, source: str) -> None:
                 f'{source}: feature {number} lacks "type": "Feature", in exactly that spelling. '
                 "Mend it, or save the layer again."
             )
+    return document
 
 
 def _read_shapefile(

@@ -165,6 +165,13 @@ def test_geojson_text(tmp_path, read, streets, assert_same, codec):
     assert_same(read(file))
 
 
+def test_geojson_with_its_keys_in_any_order(tmp_path, read, buildings):
+    many = buildings.loc[[0, 1, 2] * 100].to_crs(4326)
+    document = json.loads(many.to_json(drop_id=True), object_pairs_hook=lambda p: dict(p[::-1]))
+    (tmp_path / "b.geojson").write_text(json.dumps(document))
+    assert list(read(buildings=tmp_path / "b.geojson").demands.peak_kw) == list(many.peak_kw)
+
+
 def test_geojson_with_mixed_types_keeps_its_text(tmp_path, read, buildings, assert_same):
     file = tmp_path / "b.geojson"
     dates = ["2020-01-02"] * 3
