@@ -101,7 +101,7 @@ class Stages(logging.Handler):
 
 
 def staged_run(houses: int, out: Path, *, trace: bool) -> Stages:
-    layers = town(blocks=round((houses / 12) ** 0.5), houses=houses, block_m=100, load_kw=(5, 25))
+    layers = town(blocks=round((houses / 12) ** 0.5), houses=houses, block_m=100, load_kw=(5, 15))
     stages = Stages()
     logger.addHandler(stages)
     logger.setLevel(logging.INFO)

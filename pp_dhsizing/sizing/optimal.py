@@ -9,7 +9,7 @@ from pp_dhsizing.optimise.mesh import solve_mesh
 from pp_dhsizing.sizing import limits, problems
 from pp_dhsizing.sizing.hydraulics import Hydraulics
 from pp_dhsizing.sizing.medium import Medium, Trial
-from pp_dhsizing.sizing.trees import Answer, size_trees
+from pp_dhsizing.sizing.trees import Answer, beyond_help, size_trees
 
 _MOST_PIPEFLOWS, _MOST_MESH_ROUNDS = 8, 6
 
@@ -26,13 +26,19 @@ def size_optimally(medium: Medium, baseline: Trial) -> tuple[Trial, float | None
         trial = found[-1][0] if again else medium.simulate(choice)
         gap = None if answer.excess is None else answer.excess / max(trial.annual_cost, 1e-9)
         found.append((trial, gap if medium.is_provable else None))
-        if again or (trial.as_predicted and trial.feasible):
+        if again or (trial.as_predicted and (trial.feasible or _is_hopeless(medium, trial))):
             break
     best, gap = next((each for each in reversed(found) if each[0].feasible), found[-1])
     cheaper = baseline.annual_cost < best.annual_cost * (1 - 1e-6)
     if baseline.feasible and (cheaper or not best.feasible):
         return medium.simulate(baseline.choice), gap if best.feasible else None
     return best, gap
+
+
+def _is_hopeless(medium: Medium, trial: Trial) -> bool:
+    """Whether a flow is too much for every pipe, in a tree, where no sizes can divert it."""
+    in_tree = medium.branching.is_tree[medium.segments.table.zone.to_numpy()]
+    return bool((in_tree & beyond_help(medium, trial.cases)).any())
 
 
 def _answer(medium: Medium, meshes: "_Meshes", choice: Ints) -> Answer:

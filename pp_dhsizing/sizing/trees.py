@@ -5,12 +5,13 @@ and at the pressure limit it may then just fail. It is mended by enlarging a few
 sizes are still a design of the problem that was solved, so that problem's bound gives their gap.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from pp_dhsizing.arrays import Floats, Ints
+from pp_dhsizing.arrays import Bools, Floats, Ints
 from pp_dhsizing.forest import Forest
 from pp_dhsizing.optimise.problems import TreeProblem
 from pp_dhsizing.optimise.tree import relaxed_choice, solve_tree
@@ -94,6 +95,12 @@ def size_trees(medium: Medium, choice: Ints, zones: list[int]) -> Answer:
     return Answer(best.choice, min(excesses, default=None))
 
 
+def beyond_help(medium: Medium, cases: Sequence[Hydraulics]) -> Bools:
+    """(segments,) where no product that is permitted there can carry the flow."""
+    load = limits.overload(medium, cases, medium.study.limits.max_pa_per_m)
+    return np.asarray(np.where(medium.options.permitted, load, np.inf).min(axis=1) > 1)
+
+
 def _problems(medium: Medium, case: Hydraulics, zones: list[int]) -> list[tuple[TreeProblem, Ints]]:
     allowed = limits.allowed(
         medium, limits.overload(medium, [case], medium.study.limits.max_pa_per_m)
@@ -131,7 +138,8 @@ def _mended(
     inside = np.isin(np.arange(len(choice)), np.concatenate([each.rows for each in solved]))
     for done in range(_MOST_MENDINGS):
         new = choice.copy()
-        if (inside & (limits.chosen_overload(medium, case, choice) > 1)).any():
+        overloaded = inside & (limits.chosen_overload(medium, case, choice) > 1)
+        if overloaded.any() and (overloaded & ~beyond_help(medium, [case])).any():
             fits = limits.allowed(
                 medium, limits.overload(medium, [case], medium.study.limits.max_pa_per_m)
             )
