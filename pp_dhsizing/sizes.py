@@ -11,7 +11,7 @@ from pp_dhsizing.design import Design, judge
 from pp_dhsizing.errors import InfeasibleError, InputError, PipeflowError
 from pp_dhsizing.findings import Finding, some
 from pp_dhsizing.heating.medium import HeatNetwork
-from pp_dhsizing.network import pipeflow, record
+from pp_dhsizing.network import as_built, pipeflow, record
 from pp_dhsizing.network.diagnosis import check_net
 from pp_dhsizing.network.elements import column
 from pp_dhsizing.network.record import Net
@@ -147,7 +147,9 @@ def prepare(net: Net, study: Study | None) -> Medium:
     with stage("Tracing the net"):
         study = record.study_of(net, study)
         kind = kind_of(net, study)
-        return HeatNetwork(net, study) if kind == "heat" else OnePipeNetwork(net, study, kind)
+        medium = HeatNetwork(net, study) if kind == "heat" else OnePipeNetwork(net, study, kind)
+    medium.findings[:0] = as_built.without_effect(net, study)
+    return medium
 
 
 def _unsized(medium: Medium) -> Bools:

@@ -7,9 +7,10 @@ import shapely
 
 from pp_dhsizing.catalogue import products as catalogues
 from pp_dhsizing.errors import InputError
+from pp_dhsizing.files.columns import find_column
 from pp_dhsizing.findings import Finding, some
 from pp_dhsizing.layout import Layout
-from pp_dhsizing.network import record, resize
+from pp_dhsizing.network import as_built, record, resize
 from pp_dhsizing.network.graph import components
 from pp_dhsizing.network.record import Net
 from pp_dhsizing.network.trace import STATUS_COLUMN
@@ -47,10 +48,11 @@ def build(layout: Layout, study: Study) -> Net:
         qext_w=served.peak_kw.to_numpy() * 1e3, controlled_mdot_kg_per_s=1.0,
     )  # fmt: skip
     net.heat_consumer[OUR_FLOW] = 1.0
-    # A demand that only follows from the study's hours is left open, to follow another study's.
-    by_hours = np.isclose(served.annual_kwh, served.peak_kw * study.demand.full_load_hours)
-    stated = study.demand.annual_kwh_column is not None
-    net.heat_consumer["annual_kwh"] = served.annual_kwh.where(stated | ~by_hours)
+    # Demands that only follow from the study's hours are left open, to follow another study's.
+    by_hours = np.allclose(served.annual_kwh, served.peak_kw * study.demand.full_load_hours)
+    stated = not by_hours or study.demand.annual_kwh_column is not None
+    stated |= peaks_from_annual_demands(study, layout.buildings)
+    net.heat_consumer["annual_kwh"] = served.annual_kwh if stated else np.nan
     _add_plants(net, layout, supply_k)
 
     crs = layout.segments.crs
@@ -65,7 +67,16 @@ def build(layout: Layout, study: Study) -> Net:
         idle_plants=record.packed(layout.plants[layout.plants.node < 0].drop(columns="node")),
         findings=pd.DataFrame(findings, columns=list(Finding._fields)),
     )
+    as_built.remember(net, study, hours_too=stated)
     return net
+
+
+def peaks_from_annual_demands(study: Study, buildings: pd.DataFrame) -> bool:
+    demand = study.demand
+    if demand.peak_kw_column or demand.peak_w_per_m2:
+        return False
+    by_name = find_column(buildings, "annual_kwh") and not find_column(buildings, "peak_kw")
+    return bool(demand.annual_kwh_column or by_name)
 
 
 def _add_pipes(net: Net, layout: Layout, study: Study, findings: list[Finding]) -> None:

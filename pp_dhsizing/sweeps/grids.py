@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 from pydantic import BaseModel
 
 from pp_dhsizing.errors import InputError
+from pp_dhsizing.network.as_built import SHAPING
 from pp_dhsizing.study import Study, keys
 
 Axes: TypeAlias = dict[str, list[Any]]
@@ -17,22 +18,12 @@ Axes: TypeAlias = dict[str, list[Any]]
 MOST_CASES = 100_000
 _EXAMPLE = '{"economics.subsidy": [0, 0.5]}'
 _BUILDING = (
-    "routing",
+    *SHAPING,
     "input",
     "economics.heat_sales_price_per_mwh",
-    "demand.peak_kw_column",
-    "demand.annual_kwh_column",
-    "demand.peak_w_per_m2",
-    "demand.scale",
     "demand.missing",
-    "demand.exclude",
-    "demand.table_file",
     "demand.id_column",
     "demand.table_id_column",
-    "demand.full_load_hours_column",
-    "roads.service_class",
-    "roads.level_column",
-    "roads.exclude",
 )
 _OPERATING = ("operation", "heat_storage", "tariffs", "plant_units")
 

@@ -9,30 +9,32 @@ from collections.abc import Collection
 import numpy as np
 
 from pp_dhsizing.errors import InputError
-from pp_dhsizing.files.columns import find_column
 from pp_dhsizing.network import record
+from pp_dhsizing.network.as_built import HOURS
+from pp_dhsizing.network.build import peaks_from_annual_demands
 from pp_dhsizing.network.elements import column, table
 from pp_dhsizing.network.record import Net
 from pp_dhsizing.study import Study
 
-KEY = "demand.full_load_hours"
 _CURVES = {"load.curve_file", "load.outdoor_file"}
 
 
 def moves_peaks(net: Net, study: Study, varied: Collection[str]) -> bool:
     """Whether the peaks follow from the hours. Refuses a net on which nothing does."""
-    if record.is_built(net) and _from_annual_demands(net):
+    if record.is_built(net) and peaks_from_annual_demands(
+        record.study_of(net), record.read(net)["buildings"]
+    ):
         _check_peaks_as_built(net)
         return True
     stated = ~np.isnan(column(table(net, "heat_consumer"), "annual_kwh"))
     if len(stated) and stated.all():
         raise InputError(
-            f"{KEY} would change nothing: every heat consumer has a peak and an annual_kwh of its "
+            f"{HOURS} would change nothing: every heat consumer has a peak and an annual_kwh of its "
             "own. Drop that column of net.heat_consumer to let it follow from the hours."
         )
     if (study.load.curve_file or study.load.outdoor_file) and _CURVES.isdisjoint(varied):
         raise InputError(
-            f"{KEY} would change nothing: the study's load curve sets the hours. Vary "
+            f"{HOURS} would change nothing: the study's load curve sets the hours. Vary "
             "load.curve_file or load.outdoor_file, or take the curve out of the study."
         )
     return False
@@ -43,15 +45,9 @@ def set_peaks(net: Net, hours: float) -> None:
     consumers, demands = net.heat_consumer, record.read(net)["demands"]
     consumers["annual_kwh"] = demands.annual_kwh
     consumers["qext_w"] = np.copysign(consumers.annual_kwh / hours * 1e3, consumers.qext_w)
-    record.write(net, demands=demands.assign(peak_kw=demands.annual_kwh / hours))
-
-
-def _from_annual_demands(net: Net) -> bool:
-    demand, buildings = record.study_of(net).demand, record.read(net)["buildings"]
-    if demand.peak_kw_column or demand.peak_w_per_m2:
-        return False
-    by_name = find_column(buildings, "annual_kwh") and not find_column(buildings, "peak_kw")
-    return bool(demand.annual_kwh_column or by_name)
+    built_with = record.read(net)["built_with"] | {HOURS: repr(hours)}
+    demands = demands.assign(peak_kw=demands.annual_kwh / hours)
+    record.write(net, demands=demands, built_with=built_with)
 
 
 def _check_peaks_as_built(net: Net) -> None:
@@ -65,6 +61,6 @@ def _check_peaks_as_built(net: Net) -> None:
         and np.allclose(hours, hours[:1])
     ):
         raise InputError(
-            f"{KEY} gave this net its peaks when it was built, but its buildings have hours of "
+            f"{HOURS} gave this net its peaks when it was built, but its buildings have hours of "
             "their own, or its loads have been edited since. Build a net for each value."
         )

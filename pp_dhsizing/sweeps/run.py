@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from pp_dhsizing.network import record
+from pp_dhsizing.network.as_built import HOURS
 from pp_dhsizing.network.diagnosis import check_net
 from pp_dhsizing.network.pipeflow import working_copy
 from pp_dhsizing.network.record import Net
@@ -66,7 +67,7 @@ def run_sweep(
     pools.check(executor)
     axes = grids.axes_of(grid)
     varied = grids.checked_keys(axes, study, built=record.is_built(net))
-    moves_peaks = hours.KEY in varied and hours.moves_peaks(net, study, varied)
+    moves_peaks = HOURS in varied and hours.moves_peaks(net, study, varied)
     cases = grids.cases_of(axes, study)
 
     distinct = {case.identity: case.study for case in cases if case.study is not None}

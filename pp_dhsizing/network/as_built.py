@@ -1,0 +1,53 @@
+"""The settings that shaped a net when it was built, and that a later study cannot change."""
+
+from functools import reduce
+
+from pp_dhsizing.findings import Finding
+from pp_dhsizing.network import record
+from pp_dhsizing.network.record import Net
+from pp_dhsizing.study import Study
+from pp_dhsizing.study.routing import Routing
+
+HOURS = "demand.full_load_hours"
+SHAPING = (
+    "demand.peak_kw_column",
+    "demand.annual_kwh_column",
+    "demand.peak_w_per_m2",
+    "demand.scale",
+    "demand.exclude",
+    "demand.table_file",
+    "demand.full_load_hours_column",
+    "roads.service_class",
+    "roads.level_column",
+    "roads.exclude",
+    *(f"routing.{name}" for name in Routing.model_fields),
+)
+
+
+def remember(net: Net, study: Study, *, hours_too: bool) -> None:
+    """`hours_too` says that the annual demands are fixed, and no longer follow the hours."""
+    keys = (*SHAPING, HOURS) if hours_too else SHAPING
+    record.write(net, built_with={key: _text(study, key) for key in keys})
+
+
+def without_effect(net: Net, study: Study) -> list[Finding]:
+    """A warning for each such setting that the study changes: the results would seem to hold it."""
+    built_with, defaults = record.read(net).get("built_with", {}), Study()
+    findings = []
+    for key in dict.fromkeys([*SHAPING, *built_with]):
+        value = _text(study, key)
+        if value in (_text(defaults, key), built_with.get(key)):
+            continue
+        remedy = (
+            f"This net was built with {built_with[key]}: build it again to change that."
+            if key in built_with
+            else "Change the net itself; for other loads, add a load case."
+        )
+        message = f"{key} = {value} has no effect, as it acts while a net is built from layers."
+        findings.append(Finding("setting_ignored", f"{message} {remedy}"))
+    return findings
+
+
+def _text(study: Study, key: str) -> str:
+    value: object = reduce(getattr, key.split("."), study)
+    return "none" if value is None else repr(list(value) if isinstance(value, tuple) else value)

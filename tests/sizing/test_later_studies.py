@@ -1,0 +1,49 @@
+"""A net that is sized with another study than it was built with."""
+
+import pandapipes as pp
+import pytest
+
+import pp_dhsizing as dhs
+from tests.nets import heat_net
+from tests.towns import town
+
+HOURS = {"demand.full_load_hours": 1000}
+
+
+def ignored(design):
+    return design.findings.message[design.findings.kind == "setting_ignored"].tolist()
+
+
+@pytest.mark.parametrize("columns", ["peak", "annual", "both"])
+def test_other_hours_change_only_the_demands_that_were_not_stated(columns):
+    streets, buildings, plant = town(houses=4)
+    stated_kwh = buildings.peak_kw * [2000, 2000, 2000, 2000 if columns == "annual" else 1500]
+    if columns != "peak":
+        buildings["annual_kwh"] = stated_kwh
+    if columns == "annual":
+        buildings = buildings.drop(columns="peak_kw")
+    design = dhs.size_network(
+        dhs.build_network(streets, buildings, plant), dhs.Study().updated(HOURS)
+    )
+    expected = buildings.peak_kw * 1000 if columns == "peak" else stated_kwh
+    assert design.consumers.annual_kwh.tolist() == pytest.approx(expected.tolist())
+    assert len(ignored(design)) == (columns != "peak")
+
+
+def test_a_setting_that_comes_too_late_is_named_each_time():
+    study = dhs.Study().updated({"demand.scale": 0.5})
+    net = dhs.build_network(*town(houses=4), study)
+    assert not ignored(dhs.size_network(net)) + ignored(dhs.evaluate(net, dhs.Study()))
+    dhs.size_network(net, study.updated({"demand.scale": 1.2}))
+    [message] = ignored(dhs.evaluate(pp.from_json_string(pp.to_json(net))))
+    assert "demand.scale = 1.2 has no effect" in message and "built with 0.5" in message
+    [message] = ignored(dhs.size_network(heat_net(), study))
+    assert "load case" in message
+
+
+def test_a_flow_that_no_pipe_carries_is_refused_after_one_pipeflow(monkeypatch):
+    net, flows = dhs.build_network(*town(houses=60, load_kw=(6000, 8000))), []
+    monkeypatch.setattr(pp, "pipeflow", lambda *a, run=pp.pipeflow, **k: flows.append(run(*a, **k)))
+    with pytest.raises(dhs.InfeasibleError, match=r"DN1000\) has a velocity"):
+        dhs.size_network(net)
+    assert len(flows) == 1
