@@ -90,7 +90,7 @@ def size(
         from pp_dhsizing.files.atomic import check_writable
 
         check_writable(out)
-        from pp_dhsizing.network.loading import load_net
+        from pp_dhsizing.loading import load_net
         from pp_dhsizing.network.record import study_of
 
         loaded = load_net(net)
