@@ -47,6 +47,5 @@ nav:
       - api.md
   - The project:
       - validation.md
-      - validation_operation.md
       - performance.md
       - architecture.md
