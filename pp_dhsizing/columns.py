@@ -70,7 +70,7 @@ SEGMENTS = (
     Column("main_line", "main_line", "boolean", "", "`stepwise`: whether it is on the main line"),
     Column("residence_time_h", "resid_h", "real", "h",
            "Water: its content over its flow; null where the water stands"),
-    Column("flow_share", "flow_share", "real", "", "`equal-gradient`: its share of the design flow"),
+    Column("flow_share", "flow_share", "real", "", "`equal-gradient`: share of the design flow"),
     Column("continuous_bore_mm", "bore_c_mm", "real", "mm",
            "`equal-gradient`: the bore before it is rounded up"),
 )

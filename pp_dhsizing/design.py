@@ -95,8 +95,9 @@ class Design:
 
     def __repr__(self) -> str:
         s = self.summary
+        verdict = "" if s["feasible"] else ", not feasible"
         return (
-            f"<Design ({s['method']}{'' if s['feasible'] else ', not feasible'}): {s['segments']:,} segments, "
+            f"<Design ({s['method']}{verdict}): {s['segments']:,} segments, "
             f"{s['trench_length_m']:,.0f} m, {s['annual_cost']:,.0f} {s['currency']} a year>"
         )
 

@@ -46,7 +46,8 @@ def _write_layers(
 ) -> list[Path]:
     if not isinstance(design, Design):
         raise InputError(
-            f"Expected a Design, not a {type(design).__name__}. size_network and evaluate return one."
+            f"Expected a Design, not a {type(design).__name__}. size_network and evaluate "
+            "return one."
         )
     layers = {
         name: getattr(design, name) for name in ("segments", "consumers", "plants", "findings")

@@ -29,8 +29,8 @@ def moves_peaks(net: Net, study: Study, varied: Collection[str]) -> bool:
     stated = ~np.isnan(column(table(net, "heat_consumer"), "annual_kwh"))
     if len(stated) and stated.all():
         raise InputError(
-            f"{HOURS} would change nothing: every heat consumer has a peak and an annual_kwh of its "
-            "own. Drop that column of net.heat_consumer to let it follow from the hours."
+            f"{HOURS} would change nothing: every heat consumer has a peak and an annual_kwh of "
+            "its own. Drop that column of net.heat_consumer to let it follow from the hours."
         )
     if (study.load.curve_file or study.load.outdoor_file) and _CURVES.isdisjoint(varied):
         raise InputError(
