@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 
 from pp_dhsizing.arrays import Floats, Ints
+from pp_dhsizing.gis.plan.gaps import near_pieces
 from pp_dhsizing.gis.plan.graph import Graph, line_names
 from pp_dhsizing.gis.plan.notes import Notes
 from pp_dhsizing.gis.plan.plane import (
@@ -37,8 +38,12 @@ def node_streets(graph: Graph, class_cost: Floats, fields: Sequence[str], notes:
     """
     graph = graph.tidy()
     graph = _drop_doubles(graph.weld(*coincident(graph.xy))[0], class_cost, notes)
-    # A mere split must not touch a line that leaves the same junction at a narrow angle.
-    graph, joints = _join(_drop_doubles(straighten(graph, fields), class_cost, notes))
+    # A mere split, or the end of a partial copy, must not touch a line that leaves the same
+    # junction at a narrow angle.
+    graph = _drop_doubles(straighten(graph, fields), class_cost, notes)
+    if (welded := _weld_copies(graph)) is not None:
+        graph = straighten(_drop_doubles(welded, class_cost, notes), fields)
+    graph, joints = _join(graph)
     graph = _drop_doubles(graph, class_cost, notes)
     joints = joints[graph.degree[joints] > 2]
     notes.add(
@@ -50,6 +55,20 @@ def node_streets(graph: Graph, class_cost: Floats, fields: Sequence[str], notes:
         ),
     )
     return straighten(graph, fields)
+
+
+def _weld_copies(graph: Graph) -> Graph | None:
+    """Weld each loose end to the piece that it runs along. None if there is no such end."""
+    end, piece, share, _ = near_pieces(graph, np.flatnonzero(graph.degree == 1), _STRAIGHT_M)
+    own = graph.piece_at[end]
+    back = graph.xy[graph.ends[own].sum(axis=1) - end] - graph.a[piece]
+    aside = np.abs(cross(graph.b[piece] - graph.a[piece], back))
+    along = (own != piece) & (aside <= _STRAIGHT_M * graph.length[piece])
+    along &= graph.tags["level"][own] == graph.tags["level"][piece]
+    if not along.any():
+        return None
+    graph, cuts = graph.cut(piece[along], share[along])
+    return graph.weld(cuts, end[along])[0]
 
 
 def _join(graph: Graph) -> tuple[Graph, Ints]:
