@@ -2,16 +2,18 @@
 
 import difflib
 from collections.abc import Mapping
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
-from pp_dhsizing.arrays import Bools
+from pp_dhsizing.arrays import Bools, Ints
 from pp_dhsizing.design import Design, judge
 from pp_dhsizing.errors import InfeasibleError, InputError, PipeflowError
 from pp_dhsizing.findings import Finding, some
+from pp_dhsizing.heating.feeders import size_with_feeders
 from pp_dhsizing.heating.medium import HeatNetwork
-from pp_dhsizing.network import as_built, pipeflow, record
+from pp_dhsizing.network import as_built, pipeflow, record, replacing
 from pp_dhsizing.network.diagnosis import check_net
 from pp_dhsizing.network.elements import column
 from pp_dhsizing.network.record import Net
@@ -19,7 +21,6 @@ from pp_dhsizing.progress import stage
 from pp_dhsizing.sizing import tables
 from pp_dhsizing.sizing.gradient import gradient_sizes, size_by_gradient
 from pp_dhsizing.sizing.medium import Medium, Trial
-from pp_dhsizing.sizing.optimal import size_optimally
 from pp_dhsizing.study import Study
 from pp_dhsizing.utilities.kind import kind_of
 from pp_dhsizing.utilities.medium import OnePipeNetwork
@@ -56,7 +57,7 @@ def size_network(net: Net, study: Study | None = None) -> Design:
         )
     elif method == "optimal":
         with stage("Finding the least-cost sizes"):
-            trial, gap = size_optimally(medium, baseline)
+            trial, gap = size_with_feeders(medium, baseline)
     elif method == "stepwise":
         from pp_dhsizing.heating.stepwise import size_stepwise
 
@@ -65,6 +66,7 @@ def size_network(net: Net, study: Study | None = None) -> Design:
     if not trial.feasible:
         proven = medium.is_provable and bool(medium.branching.is_tree.all())
         raise _refusal(trial.violations, method, proven=proven)
+    replacing.note(trial.net, medium.net, medium.study)
     with stage("Drawing up the results"):
         design = judge(medium, trial, method=method, gap=gap, baseline=baseline, stages=stages)
     _take_over(net, design.net)
@@ -86,9 +88,9 @@ def evaluate(net: Net, study: Study | None = None) -> Design:
         baseline: Trial | None = size_by_gradient(medium, rough=True)
     except PipeflowError:
         baseline = None
-    return judge(
-        medium, medium.simulate(medium.options.present), method="given", gap=None, baseline=baseline
-    )
+    trial = medium.simulate(_in_net(medium))
+    replacing.note(trial.net, medium.net, medium.study)
+    return judge(medium, trial, method="given", gap=None, baseline=baseline)
 
 
 def size_options(net: Net, study: Study | None = None) -> pd.DataFrame:
@@ -99,7 +101,7 @@ def size_options(net: Net, study: Study | None = None) -> pd.DataFrame:
     `dp_pa_per_m` and `investment`. The net is not changed.
     """
     medium = prepare(net, study)
-    choice = medium.options.present
+    choice = _in_net(medium)
     if (unsized := _unsized(medium)).any():
         choice = np.where(unsized, gradient_sizes(medium), choice)
     return tables.option_frame(medium, medium.simulate(choice, rough=True).cases)
@@ -137,19 +139,39 @@ def set_sizes(net: Net, sizes: Mapping[int, str], study: Study | None = None) ->
             f"Segment {some(table.segment[rows[lone]])} is one pipe alone. Choose a single pipe "
             "for it."
         )
-    choice = medium.options.present.copy()
+    choice = _in_net(medium)
     choice[rows] = product
-    _take_over(net, medium.resized(choice))
+    result = _set_for(medium, choice)
+    replacing.note(result, medium.net, medium.study)
+    _take_over(net, result)
 
 
-def prepare(net: Net, study: Study | None) -> Medium:
+def prepare(net: Net, study: Study | None) -> HeatNetwork | OnePipeNetwork:
     check_net(net)
     with stage("Tracing the net"):
         study = record.study_of(net, study)
-        kind = kind_of(net, study)
+        net, kind = replacing.as_laid(net, study), kind_of(net, study)
         medium = HeatNetwork(net, study) if kind == "heat" else OnePipeNetwork(net, study, kind)
     medium.findings[:0] = as_built.without_effect(net, study)
     return medium
+
+
+def _in_net(medium: Medium) -> Ints:
+    """The sizes that the net shows: what is planned in place of an old pipe, else what is there."""
+    options = medium.options
+    if replacing.REPLACED_BY not in medium.net.pipe:
+        return options.present.copy()
+    names = medium.net.pipe[replacing.REPLACED_BY].to_numpy()[medium.segments.first_pipe]
+    planned = pd.Index(options.products.std_type).get_indexer(names)
+    return np.where(planned >= 0, planned, options.present)
+
+
+def _set_for(medium: Medium, choice: Ints) -> Net:
+    """The net with these sizes, and its pumps set by pipeflow where our model leaves doubt."""
+    if isinstance(medium, HeatNetwork) and not medium.is_foreseeable():
+        with suppress(PipeflowError):
+            return medium.simulate(choice).net
+    return medium.resized(choice)
 
 
 def _unsized(medium: Medium) -> Bools:

@@ -79,6 +79,8 @@ class HeatCase:
         # The heat that a plant gives with each kg, with a tenth for losses until they are known.
         self.w_per_flow = 1.1 * conditions.w_per_kg_per_s[self.zones][graph.plants.zone]
 
+        # By plant, a price of its lift that only steers the optimiser.
+        self.surcharge = np.zeros(len(graph.plants))
         # Each plant's flow in our model over that in pandapipes.
         self.flow_share = np.ones(len(graph.plants))
         # Each heat exchanger's drop in pandapipes over that in our model.
@@ -190,9 +192,11 @@ class HeatCase:
         )
 
     def _drive(self, plant_mdot: Floats) -> Drive:
-        graph, levels, found = self.graph, self.levels, self.graph.plants
+        graph, found = self.graph, self.graph.plants
+        levels = self.levels if self.medium.counts_feeders else self.levels.without_feeders()
         # Only the net as it stands runs through the year.
         price = plant_mdot * self.medium.pumping_price[self.zones][found.zone] * (not self.name)
+        price = price + self.surcharge
         fed = price * ~found.holds.to_numpy()
         several = found.groupby("zone").holds.transform("sum").to_numpy() > 1
         max_supply = np.full(len(graph.side), np.inf)

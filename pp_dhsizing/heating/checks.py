@@ -101,10 +101,16 @@ def _lacking(case: HeatCase, outcome: Outcome) -> Iterator[Finding]:
     for row in short[np.argsort(outcome.spare_bar[short], kind="stable")]:
         zone = case.graph.zone[case.needs.high[row]]
         cause = "the ext grid's pressure" if case.pumps.is_held[zone] else "pump.lift_bar"
+        given = f"with a lift of {outcome.lift_bar[zone]:.3g} bar"
+        if case.pumps.inlet[zone] < 0:
+            floor, need = case.levels.floor[zone], case.needs.need[row]
+            given = (
+                f"of the {floor + need:.3g} bar that it needs: {floor:.3g} bar as the lowest "
+                f"pressure allowed, and {need:.3g} bar on top"
+            )
         message = (
-            f"{requirement_label(case, row)} lacks {-outcome.spare_bar[row]:.3g} bar with a lift "
-            f"of {outcome.lift_bar[zone]:.3g} bar. Raise {cause}, or lower "
-            f"limits.min_consumer_dp_bar.{_bottleneck(case, outcome, row)}"
+            f"{requirement_label(case, row)} lacks {-outcome.spare_bar[row]:.3g} bar {given}. "
+            f"Raise {cause}, or lower limits.min_consumer_dp_bar.{_bottleneck(case, outcome, row)}"
         )
         yield Finding("limit_consumer_dp", message, *case.medium.drawing.xy[case.needs.high[row]])
 
@@ -141,13 +147,23 @@ def _over_rating(case: HeatCase, outcome: Outcome, choice: Ints) -> Iterator[Fin
             if rating == limit
             else f"its product's rating of {rating:g} bar"
         )
+        outlet = outcome.p_bar[case.pumps.outlet[zone]]
+        if np.isnan(case.pumps.held_outlet[zone]):
+            parts = (
+                f"{outlet - lift:.2f} bar at the pump's inlet, {lift:.2f} bar of lift for "
+                f"{requirement_label(case, row)},"
+            )
+            remedy = (
+                "offer larger or stronger pipes, or lower limits.min_consumer_dp_bar or "
+                f"pump.static_pressure_bar.{_bottleneck(case, outcome, row)}"
+            )
+        else:
+            parts = f"{outlet:.2f} bar held at the plant"
+            remedy = "offer stronger pipes, or lower the plant's pressure."
         message = (
             f"{segment_label(medium, e, choice)} would bear {rating + over[e]:.2f} bar, over "
-            f"{bound}: {outcome.p_bar[case.pumps.outlet[zone]] - lift:.2f} bar at the pump's "
-            f"inlet, {lift:.2f} bar of lift for {requirement_label(case, row)}, and "
-            f"{levels.at_lowest[e] + levels.excess[zone]:.2f} bar from its place. Raise the "
-            "limit, offer larger or stronger pipes, or lower limits.min_consumer_dp_bar or "
-            f"pump.static_pressure_bar.{_bottleneck(case, outcome, row)}"
+            f"{bound}: {parts} and {levels.at_lowest[e] + levels.excess[zone]:.2f} bar from its "
+            f"place. Raise the limit, {remedy}"
         )
         yield Finding("limit_pressure", message, *medium.drawing.middle(e))
 

@@ -133,19 +133,39 @@ def _supply_c(net: Net, graph: Graph, study: Study, findings: list[Finding]) -> 
         .round(2)
         .to_numpy()
     )
+    boost_k = _boost_k(net, graph, own_c)
+    own_c = (own_c + boost_k).round(2)
     if not _overrides(study, "supply_c", own_c[0]):
+        if (spread_k := (by_zone.max() - by_zone.min()).max()) > 1:
+            message = (
+                f"The plants' supply temperatures are {spread_k:.3g} K apart. Ratings and the heat "
+                f"loss of the year are those at {own_c[0]:g} °C in all supply pipes."
+            )
+            findings.append(Finding("supply_temperatures_differ", message))
         return np.asarray(own_c)
     wanted_c = study.temperatures.supply_c
-    resize.assign(
-        net, plants[plants.table.isin(elements.PUMPS)], "t_flow_k", wanted_c + ZERO_C_IN_K
-    )
-    resize.assign(net, plants[plants.table == "ext_grid"], "t_k", wanted_c + ZERO_C_IN_K)
+    for kinds, name in ((elements.PUMPS, "t_flow_k"), (["ext_grid"], "t_k")):
+        rows = plants[plants.table.isin(kinds)]
+        resize.assign(net, rows, name, wanted_c + ZERO_C_IN_K - boost_k[rows.zone])
     if not record.is_built(net):
         message = (
             f"The plants supplied {own_c[0]:g} °C, and are set to the study's {wanted_c:g} °C."
         )
         findings.append(Finding("supply_temperature_set", message))
     return np.full(len(own_c), wanted_c)
+
+
+def _boost_k(net: Net, graph: Graph, plant_c: Floats) -> Floats:
+    """By zone, the most by which boilers in the supply pipes warm the plants' water."""
+    boost_k = np.zeros(len(plant_c))
+    added_w = np.fmax(-values(net, graph.links, "qext_w"), 0) * (graph.side[graph.a] != RETURN)
+    added_w *= plant_c[graph.zone[graph.a]] > WARMEST_COOLING_SUPPLY_C
+    if added_w.any():
+        mdot = np.nan_to_num(_as_written(net, graph, plant_c[graph.consumers.zone])[1])
+        flow = np.abs(graph.flows(graph.demand(mdot, np.nan_to_num(graph.plants.mdot))))
+        rise_k = np.where(flow > 0, added_w / np.fmax(flow, 1e-12) / 4190, 0.0)
+        np.maximum.at(boost_k, graph.consumers.zone, graph.along(rise_k)[graph.consumers.high])
+    return boost_k
 
 
 def _as_written(net: Net, graph: Graph, supply_c: Floats) -> tuple[Floats, Floats]:
@@ -159,7 +179,11 @@ def _as_written(net: Net, graph: Graph, supply_c: Floats) -> tuple[Floats, Float
         mdot = np.where(
             np.isnan(mdot), np.where(heat_w == 0, 0.0, heat_w / (heat_capacity * delta_k)), mdot
         )
-    heat_w = np.where(np.isnan(heat_w), mdot * heat_capacity * delta_k, heat_w) * (mdot != 0)
+    heat_w = np.where(np.isnan(heat_w), mdot * heat_capacity * delta_k, heat_w)
+    heat_w = (heat_w + consumers.series_w.to_numpy()) * (mdot != 0)
+    # Beside consumers that state their heat, a flow control alone is a bypass.
+    any_stated = pd.Series(~np.isnan(heat_w)).groupby(consumers.zone).transform("any")
+    heat_w[any_stated & (consumers.table == "flow_control") & consumers.mdot.notna()] = 0.0
 
     is_open = throttles.open_consumers(graph)
     if (bad := ~is_open & ~(np.isfinite(mdot) & (mdot >= 0))).any():
@@ -191,7 +215,15 @@ def _return_c(
     if record.is_built(net):
         own_c[:] = record.read(net)["return_c"]
     if _overrides(study, "return_c", own_c[0]):
-        return np.full(count, study.temperatures.return_c)
+        wanted_c = study.temperatures.return_c
+        if not record.is_built(net) and (flow > 0).all() and abs(own_c[0] - wanted_c) > 1:
+            message = (
+                f"The consumers return {own_c[0]:.3g} °C and keep their flows. The study's "
+                f"{wanted_c:g} °C counts only for the heat loss; to size for it, change the "
+                "consumers, and to use theirs, leave temperatures.return_c unset."
+            )
+            findings.append(Finding("return_temperature_differs", message))
+        return np.full(count, wanted_c)
     if (own_c <= 0).any():
         raise InputError(
             f"The consumers would return water at {own_c.min():.0f} °C. {likely_causes(net)}"
@@ -228,6 +260,9 @@ def _ground_c(
     pipes, used = net.pipe, graph.pipe[graph.pipe >= 0]
     coupled = resize.is_ours(pipes, "text_k", resize.WRITTEN_TEXT_K)
     own_c = np.where(coupled, column(pipes, resize.GROUND_K), column(pipes, "text_k")) - ZERO_C_IN_K
+    # pandapipes takes this option for a text_k that is missing.
+    ambient_k = net.get("user_pf_options", {}).get("ambient_temperature", np.nan)
+    own_c[np.isnan(own_c)] = ambient_k - ZERO_C_IN_K
     wanted_c = study.temperatures.ground_c
     unset = ~((own_c > -60) & (own_c < 60))
     own_c[unset] = wanted_c

@@ -4,6 +4,8 @@ Friction earns no credit. At low flow the pump's whole lift reaches the lowest p
 pump stopped only the static pressure is left at the highest.
 """
 
+import copy
+
 import numpy as np
 
 from pp_dhsizing.arrays import Floats, Ints
@@ -55,7 +57,7 @@ class Levels:
         )
         heaviest = np.maximum(supply, back)[self.zone]
         self.at_highest = static_gain_bar(heaviest, plant_m[self.zone], table.high_m.to_numpy())
-        self.excess, self.sag = np.zeros((2, zones))
+        self.excess, self.sag = self._lasting = np.zeros((2, zones))
         limit = medium.study.limits.max_pressure_bar
         self.rating = np.minimum(medium.options.by_product("max_pressure_bar", np.inf), limit)
 
@@ -104,12 +106,21 @@ class Levels:
         free = np.fmax(least, np.minimum(wished, most - 1e-6))
         return np.where(np.isnan(pumps.held_outlet), free, pumps.held_outlet)
 
-    def learn(self, p_bar: Floats) -> None:
+    def without_feeders(self) -> "Levels":
+        """The levels if the water of further plants met no friction."""
+        other = copy.copy(self)
+        other.excess, other.sag = self._lasting
+        return other
+
+    def learn(self, p_bar: Floats, rise_bar: Floats) -> None:
+        """`rise_bar` is by node what friction adds to the pressure on the way from the root."""
         graph, pumps = self.graph, self.pumps
         level = p_bar - self.gain
         two_pipes = pumps.inlet[graph.zone] >= 0
         above = np.where(graph.side == SUPPLY, level - level[pumps.outlet][graph.zone], 0.0)
         below = np.where((graph.side != 0) & two_pipes, level[pumps.inlet][graph.zone] - level, 0.0)
-        self.excess, self.sag = np.zeros((2, len(self.floor)))
-        for into, found in ((self.excess, above), (self.sag, below)):
+        fed = np.maximum(rise_bar * graph.side, 0)
+        learnt = np.zeros((4, len(self.floor)))
+        for into, found in zip(learnt, (above, below, above - fed, below - fed), strict=True):
             np.fmax.at(into, graph.zone, np.where(found > 1e-5, found, 0.0))
+        (self.excess, self.sag), self._lasting = learnt[:2], learnt[2:]

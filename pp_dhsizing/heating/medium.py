@@ -34,7 +34,13 @@ _MOST_PIPEFLOWS = 4
 
 
 class HeatNetwork(Medium):
-    """`cases` starts with the net as it stands. `pumping_price` is per kg/s and bar, by zone."""
+    """`cases` starts with the net as it stands. `pumping_price` is per kg/s and bar, by zone.
+
+    With `counts_feeders`, what a feeding plant added to the pressures in the last pipeflow is
+    taken off the lift that the main plant may have.
+    """
+
+    counts_feeders = True
 
     def __init__(self, net: Net, study: Study) -> None:
         check_fluid(net, "heat_capacity")
@@ -154,7 +160,7 @@ class HeatNetwork(Medium):
         return net, setting
 
     def simulate(self, choice: Ints, *, rough: bool = False) -> Trial:
-        if rough and self._is_foreseeable():
+        if rough and self.is_foreseeable():
             return self._foreseen(choice)
         nets, outcomes, broken, as_predicted = [], [], list(self._unsupplied), True
         for case in self.cases:
@@ -207,7 +213,7 @@ class HeatNetwork(Medium):
             outcomes,
         )
 
-    def _is_foreseeable(self) -> bool:
+    def is_foreseeable(self) -> bool:
         """In a plain net of our own, pandapipes would only repeat our model's figures."""
         graph, case = self.graph, self.cases[0]
         plain = (graph.pipe >= 0).all() and (graph.plants.table == "circ_pump_pressure").all()

@@ -5,9 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pp_dhsizing.arrays import Floats, Ints
+from pp_dhsizing.errors import PipeflowError
+from pp_dhsizing.findings import some
 from pp_dhsizing.heating.case import HeatCase, Setting
 from pp_dhsizing.heating.insulation import cooling_k
 from pp_dhsizing.network import pipeflow, resize
+from pp_dhsizing.network.diagnosis import likely_causes
 from pp_dhsizing.network.elements import PUMPS, column, values
 from pp_dhsizing.network.record import Net
 from pp_dhsizing.physics.water import ZERO_C_IN_K
@@ -70,9 +73,26 @@ def confirm(case: HeatCase, net: Net, choice: Ints, setting: Setting, *, mode: s
 
     for key in [key for key in copy if key.startswith("res_") and key[4:] in net]:
         net[key] = copy[key].loc[net[key[4:]].index]
-    net["converged"] = True
+    net["converged"], net["user_pf_options"] = True, copy.user_pf_options
+    _refuse_unsolved(case, net)
     resize.assign(net, feeding, "p_flow_bar", column(net.res_junction, "p_bar")[feeding.high])
     return _measure(case, net, choice, setting, mode)
+
+
+def _refuse_unsolved(case: HeatCase, net: Net) -> None:
+    """Results that pandapipes leaves out would pass for standing water, which any size carries."""
+    graph = case.graph
+    ends = np.r_[graph.consumers.high, graph.consumers.low[graph.consumers.low >= 0]]
+    if len(lost := np.unique(ends[np.isnan(column(net.res_junction, "p_bar")[ends])])):
+        cause = (
+            "It reaches only what lies beyond a press_control's to_junction, so one in the return, "
+            "or one that is turned round, cuts off the rest. Replace that by a valve."
+            if (graph.links.table == "press_control").any()
+            else likely_causes(net)
+        )
+        raise PipeflowError(
+            f"pandapipes finds no pressure at junction {some(net.junction.index[lost])}. {cause}"
+        )
 
 
 def _measure(case: HeatCase, net: Net, choice: Ints, setting: Setting, mode: str) -> Outcome:
@@ -83,10 +103,11 @@ def _measure(case: HeatCase, net: Net, choice: Ints, setting: Setting, mode: str
     flow[np.abs(flow) < 1e-9] = 0.0
     if mode == "bidirectional":
         case.take_temperatures(t_k)
-    case.levels.learn(p_bar)
     hydraulics = replace(
         setting.hydraulics, flow=flow, density=case.density, viscosity=case.viscosity
     )
+    drop_bar = hydraulics.drop(*hydraulics.as_chosen(choice))
+    case.levels.learn(p_bar, -graph.along(drop_bar * graph.outward))
 
     def between(high: Ints, low: Ints) -> Floats:
         return np.asarray(

@@ -12,8 +12,9 @@ from pp_dhsizing.findings import Finding, some
 from pp_dhsizing.heating.bypass import allowed_drop_k
 from pp_dhsizing.heating.checks import requirement_label
 from pp_dhsizing.heating.outcome import Outcome
-from pp_dhsizing.network import elements, pipeflow, record
-from pp_dhsizing.network.elements import column, table
+from pp_dhsizing.heating.remarks import remarks
+from pp_dhsizing.network import elements, record
+from pp_dhsizing.network.elements import column
 from pp_dhsizing.network.geometry import points
 from pp_dhsizing.network.outages import plant_names
 from pp_dhsizing.physics.friction import PA_PER_BAR
@@ -119,7 +120,7 @@ def _consumers(medium: "HeatNetwork", outcome: Outcome) -> gpd.GeoDataFrame:
         }
     ).set_index([served.table, served.element])
 
-    own = elements.all_consumers(net, served)
+    own = elements.all_consumers(net, served, medium.graph.links)
     layer = gpd.GeoDataFrame(
         {"name": elements.names(net, own), "component": own.table.to_numpy()},
         geometry=points(xy[own.node]), crs=medium.crs,
@@ -229,7 +230,12 @@ def _findings(medium: "HeatNetwork", outcome: Outcome) -> Iterator[Finding]:
             "K of the plant's."
         )
         yield Finding("bypass", message, *xy[high[row]])
-    drop_k = conditions.sign * (conditions.supply_c[graph.consumers.zone] - outcome.t_c[high])
+    # What one plant supplies less than another is not lost on the way.
+    off_k = conditions.sign * (conditions.supply_c[graph.zone] - outcome.t_c)
+    at_plants = pd.Series(off_k[graph.plants.high]).where(outcome.plant_mdot > 0)
+    by_zone = at_plants.groupby(graph.plants.zone)
+    spread_k = (by_zone.max() - by_zone.min()).fillna(0.0).to_numpy()
+    drop_k = off_k[high] - spread_k[graph.consumers.zone]
     for row in np.flatnonzero((drop_k > most_k + 0.1) & (outcome.consumer_mdot > 0)):
         message = (
             f"The supply reaches {requirement_label(case, row)} at {outcome.t_c[high[row]]:.1f} "
@@ -257,7 +263,7 @@ def _findings(medium: "HeatNetwork", outcome: Outcome) -> Iterator[Finding]:
             "suit the load and the plants' capacities."
         )
         yield Finding("plant_flow_set", message, *xy[graph.plants.high[row]])
-    yield from _remarks(medium)
+    yield from remarks(medium)
 
 
 def _lossless(medium: "HeatNetwork", trial: Trial) -> Iterator[Finding]:
@@ -266,48 +272,3 @@ def _lossless(medium: "HeatNetwork", trial: Trial) -> Iterator[Finding]:
     if len(rows):
         message = f"Segment {some(table.segment[rows])} has no u_w_per_m2k, and so loses no heat."
         yield Finding("no_heat_loss", message, *medium.drawing.middle(rows[0]))
-
-
-def _remarks(medium: "HeatNetwork") -> Iterator[Finding]:
-    net = medium.net
-    if medium.study.demand.simultaneity != "none":
-        message = (
-            "The pipes are sized, and the results given, for coincident peaks. The net keeps each "
-            "consumer's own peak, so a plain pipeflow, with all peaks at once, may break the "
-            "limits."
-        )
-        yield Finding("simultaneity", message)
-    if pipeflow.friction_model(net) == "nikuradse":
-        message = (
-            'The net\'s friction_model "nikuradse" is kept. It gives less friction than '
-            '"colebrook".'
-        )
-        yield Finding("friction_model", message)
-    if "diameter_m" in table(net, "pipe"):
-        yield Finding(
-            "stale_column",
-            "pandapipes ignores net.pipe.diameter_m, which is left as it was; the bore is "
-            "inner_diameter_mm.",
-        )
-    links, consumers = medium.graph.links, medium.graph.consumers
-    if len(kept := links[links.table.isin(["pump", "press_control"])]):
-        message = (
-            f"{some(f'{row.table} {row.element}' for row in kept.itertuples())}: kept as set. The "
-            "power for any pressure gained there is not in the pumping cost."
-        )
-        yield Finding("setting_kept", message, *medium.drawing.xy[kept.a.iloc[0]])
-    has_heat = np.abs(elements.values(net, consumers, "qext_w")) > 0
-    if len(shut := consumers[has_heat & (medium.conditions.mdot == 0)]):
-        message = (
-            f"{some(f'{row.table} {row.element}' for row in shut.itertuples())}: the flow is set "
-            "to 0, so no pipe is sized for its qext_w."
-        )
-        yield Finding("consumer_without_flow", message, *medium.drawing.xy[shut.high.iloc[0]])
-    known = elements.all_consumers(net, consumers)
-    if len(lost := known[~known.served]):
-        named = some(f"{row.table} {row.element}" for row in lost.itertuples())
-        yield Finding(
-            "consumer_not_supplied",
-            f"{named}: out of service, or cut off from every plant.",
-            *medium.drawing.xy[lost.node.iloc[0]],
-        )

@@ -11,7 +11,10 @@ from pp_dhsizing.network.elements import PUMPS
 from pp_dhsizing.network.graph import RETURN, SUPPLY, Graph, components
 from pp_dhsizing.network.record import Net
 
-_COLUMNS = {"table": object, "element": int, "high": int, "low": int, "mdot": float, "control": int}
+_COLUMNS = {
+    "table": object, "element": int, "high": int, "low": int, "mdot": float, "control": int,
+    "series_w": float,
+}  # fmt: skip
 
 
 class NothingSuppliedError(InputError):
@@ -64,7 +67,8 @@ def heat_graph(net: Net) -> Graph:
 
 
 def _uniform(rows: pd.DataFrame) -> pd.DataFrame:
-    return rows.reindex(columns=list(_COLUMNS)).fillna({"control": -1}).astype(_COLUMNS)
+    filled = rows.reindex(columns=list(_COLUMNS)).fillna({"control": -1, "series_w": 0.0})
+    return filled.astype(_COLUMNS)
 
 
 def _cut_at_consumers(
@@ -101,6 +105,9 @@ def _cut_at_consumers(
     rows.loc[exchangers, "mdot"] = control.mdot.to_numpy()
     rows.loc[exchangers, "control"] = control.element.fillna(-1).to_numpy(dtype=int)
     cut |= exchangers
+    further = (kind == "heat_exchanger") & ~boiler & ~cut
+    heat_w = pd.Series(elements.values(net, rows, "qext_w")).where(further, 0.0)
+    rows["series_w"] = heat_w.groupby(series).transform("sum")
     cut |= first_in_series(controls, cut)
     # A flow control that is switched off is a consumer only if it alone joins the two sides.
     idle = first_in_series(kind == "flow_control", cut)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandapipes as pp
 
+from pp_dhsizing.arrays import Bools
 from pp_dhsizing.errors import InputError
 from pp_dhsizing.findings import some
 from pp_dhsizing.network.elements import PUMPS, column, table
@@ -70,6 +71,24 @@ def check_fluid(net: Net, *properties: str) -> None:
         )
 
 
+def follow_supply(net: Net) -> Bools:
+    """The heat consumers whose flow depends on the temperature that arrives."""
+    consumers = table(net, "heat_consumer")
+    return np.asarray(~np.isnan(column(consumers, "treturn_k") + column(consumers, "qext_w")))
+
+
+def mode_fault(net: Net) -> str | None:
+    """Why the owner's mode of pipeflow gives wrong flows, if it does."""
+    mode = net.get("user_pf_options", {}).get("mode", "bidirectional")
+    if mode == "bidirectional" or not (bad := follow_supply(net) & _on(net, "heat_consumer")).any():
+        return None
+    return (
+        f"heat_consumer {some(net.heat_consumer.index[bad])} has a qext_w and a treturn_k, and in "
+        f"the net's mode \"{mode}\" pandapipes takes its flow from the junction's tfluid_k, not "
+        'from the water that arrives. Call set_user_pf_options(net, mode="bidirectional").'
+    )
+
+
 def likely_causes(net: Net) -> str:
     """Sentences for an error message."""
     causes = list(_causes(net))
@@ -92,6 +111,8 @@ def _causes(net: Net) -> Iterator[str]:
     if np.isnan(supply).all():
         yield "no plant sets a temperature. Give the pump a t_flow_k, or an ext grid a t_k."
         return
+    if net.get("user_pf_options", {}).get("mode") == "sequential" and (fault := mode_fault(net)):
+        yield fault
     supply_k = np.nanmax(supply)
     with np.errstate(divide="ignore", invalid="ignore"):
         cooled = np.where(np.isnan(delta), heat / (mdot * 4190), delta)
@@ -111,10 +132,17 @@ def _causes(net: Net) -> Iterator[str]:
             f"heat_consumer {some(consumers.index[bad])} draws so little that its water may cool "
             "on the way. Give it a controlled_mdot_kg_per_s, as a bypass would."
         )
-    if _on(net, "ext_grid").any() and any(_on(net, pump).any() for pump in PUMPS):
+    if _on(net, "ext_grid").any() and _on(net, "circ_pump_pressure").any():
         yield (
-            "an ext grid and a circulation pump set the same pressure or temperature. Take the "
-            "ext grid out of service, or give the two types that do not overlap."
+            "an ext grid stands beside a circ_pump_pressure. Take the ext grid out of service, "
+            'and give the pump the type "pt", with a p_flow_bar and a t_flow_k.'
+        )
+    elif _on(net, "ext_grid").any() and _on(net, "circ_pump_mass").any():
+        given = column(net.circ_pump_mass, "mdot_flow_kg_per_s")[_on(net, "circ_pump_mass")].sum()
+        yield (
+            f"the consumers do not draw just the {given:.6g} kg/s of the circ_pump_mass, or an ext "
+            "grid sets what the pump sets too. Give the consumers set flows that add up to that, "
+            "or use a circ_pump_pressure and no ext grid."
         )
     if sum(_on(net, pump).sum() for pump in PUMPS) > 1:
         yield (

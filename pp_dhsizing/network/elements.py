@@ -65,8 +65,8 @@ def branches(net: Net) -> pd.DataFrame:
 
     Columns: `table`, `element`; `a` and `b`, positions in net.junction (for a circulation pump,
     its outlet and inlet); `pipe`, the position in net.pipe or -1; `length_m`; and `resistance`,
-    the loss coefficient of what is no pipe over its squared area. As in pandapipes, a junction
-    that is out of service stops no branch that is in service.
+    the loss coefficient over the squared area of what is no pipe, or of a pipe's valves. As in
+    pandapipes, a junction that is out of service stops no branch that is in service.
     """
     valves = table(net, "valve")
     at_pipe = valves.et == "pi" if "et" in valves else pd.Series(False, valves.index)
@@ -80,20 +80,33 @@ def branches(net: Net) -> pd.DataFrame:
             on &= ~at_pipe.to_numpy()
         elif kind == "pipe" and at_pipe.any():
             on &= ~frame.index.isin(valves.element[at_pipe & ~valves.opened.astype(bool)])
-        area = bore_area_m2(np.maximum(column(frame, "inner_diameter_mm", 1e3), 1e-3) / 1e3)
         part = pd.DataFrame(
             {
                 "table": kind,
                 "element": frame.index,
                 "pipe": np.arange(len(frame)) if kind == "pipe" else -1,
                 "length_m": column(frame, "length_km", 0) * 1e3,
-                "resistance": column(frame, "loss_coefficient", 0) / area**2 * (kind != "pipe"),
+                "resistance": _in_pipe_valves(frame, valves[at_pipe])
+                if kind == "pipe"
+                else _resistance(frame),
             }
         )[on]
         parts.append(
             part.assign(a=_nodes(net, kind, frame[a][on]), b=_nodes(net, kind, frame[b][on]))
         )
     return pd.concat(parts, ignore_index=True)
+
+
+def _resistance(frame: pd.DataFrame) -> Floats:
+    area = bore_area_m2(np.maximum(column(frame, "inner_diameter_mm", 1e3), 1e-3) / 1e3)
+    return np.asarray(column(frame, "loss_coefficient", 0) / area**2)
+
+
+def _in_pipe_valves(pipes: pd.DataFrame, valves: pd.DataFrame) -> Floats:
+    if valves.empty:
+        return np.zeros(len(pipes))
+    summed = pd.Series(_resistance(valves)).groupby(valves.element.to_numpy()).sum()
+    return np.asarray(summed.reindex(pipes.index, fill_value=0.0))
 
 
 def taps(net: Net) -> pd.DataFrame:
@@ -129,12 +142,23 @@ def _nodes(net: Net, kind: str, junctions: pd.Series) -> Ints:
     return positions
 
 
-def all_consumers(net: Net, served: pd.DataFrame) -> pd.DataFrame:
-    """The `served` consumers, then those that are not: `table`, `element`, `node`, `served`."""
+def all_consumers(
+    net: Net, served: pd.DataFrame, links: pd.DataFrame | None = None
+) -> pd.DataFrame:
+    """The `served` consumers, then those that are not: `table`, `element`, `node`, `served`.
+
+    Given the `links`, a heat exchanger that draws heat and is none of them counts too.
+    """
     parts = [served[["table", "element"]].assign(node=served.high, served=True)]
     # Sinks count as consumers only where they stand for them.
-    for kind in sorted({"heat_consumer", *served.table} - {"flow_control", "heat_exchanger"}):
+    for kind in sorted({"heat_consumer", "heat_exchanger", *served.table} - {"flow_control"}):
         frame = table(net, kind)
+        if kind == "heat_exchanger":
+            if links is None:
+                continue
+            sign = np.sign(np.nansum(values(net, served, "qext_w"))) or 1
+            passed = frame.index.isin(links.element[links.table == kind])
+            frame = frame[~passed & (sign * column(frame, "qext_w") > 0)]
         frame = frame[~frame.index.isin(served.element[served.table == kind])]
         if len(frame):
             node = net.junction.index.get_indexer(

@@ -32,7 +32,8 @@ class Graph:
     consumers
         `table`, `element`, the nodes `high` and `low` (-1 where there is no return), `zone`, and
         `mdot` (NaN where the element does not state it). `control` is the flow control in series
-        with a heat exchanger or -1; `source` that which returns a sink's water or -1.
+        with a heat exchanger or -1; `source` that which returns a sink's water or -1. In a heat
+        net, `series_w` is the heat of further exchangers in series with it.
     plants
         `table`, `element`, `high`, `low`, `zone`, `mdot`, `control`; `holds` is true where the
         plant holds the pressure and its flow follows. Each zone's main plant comes first.

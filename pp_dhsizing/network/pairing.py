@@ -68,6 +68,11 @@ def pair_pipes(graph: Graph, free: Ints) -> list[Ints]:
             ring, _classes(np.abs(graph.flows(demand, graph.length_m + 1e-9)), ring & ~taken, 1e-5)
         )
         match(ring, graph.length_m.round(1))
+        # Where a ring is shut on one side only, a length that no other pipe has tells the partner.
+        left = pipes.assign(length_m=pipes.length_m.round(1), ring=ring[free])[~taken[free]]
+        alike = left.groupby(["zone", "length_m"]).ring
+        pairs = left.index[(alike.transform("size") == 2) & (alike.transform("sum") == 1)]
+        match(np.isin(np.arange(len(flow)), pairs), graph.length_m.round(1))
     if dead.any():
         # A stub without a consumer is known by where it leaves, and by its shape.
         live_below = np.abs(graph.forest.subtree_sum(demand))

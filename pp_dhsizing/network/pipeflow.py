@@ -10,8 +10,7 @@ import pandapipes as pp
 import pandas as pd
 
 from pp_dhsizing.errors import PipeflowError
-from pp_dhsizing.network.diagnosis import likely_causes
-from pp_dhsizing.network.elements import column, table
+from pp_dhsizing.network.diagnosis import follow_supply, likely_causes
 from pp_dhsizing.network.record import Net
 
 _ITERATIONS = ("max_iter_hyd", "max_iter_therm", "max_iter_bidirect", "max_iter_colebrook")
@@ -51,10 +50,7 @@ def mode(net: Net) -> str:
 
 
 def _thermal_mode(net: Net) -> str:
-    consumers = table(net, "heat_consumer")
-    # A flow that follows from a return temperature depends on the temperature that arrives.
-    coupled = ~np.isnan(column(consumers, "treturn_k") + column(consumers, "qext_w"))
-    return "bidirectional" if coupled.any() else "sequential"
+    return "bidirectional" if follow_supply(net).any() else "sequential"
 
 
 def run(net: Net, *, mode: str, what: str = "the net") -> None:
@@ -74,9 +70,11 @@ def run(net: Net, *, mode: str, what: str = "the net") -> None:
                 pp.pipeflow(net, **options)
             except pp.PipeflowNotConverged:
                 pp.pipeflow(net, **(options | {"alpha": 0.5}))
+                # A plain pipeflow will need the shorter steps too.
+                net["user_pf_options"] = {"alpha": 0.5} | net.get("user_pf_options", {})
     except (pp.PipeflowNotConverged, UserWarning, RuntimeError, ValueError, IndexError) as error:
         raise PipeflowError(
-            f"pandapipes cannot solve {what}: {str(error).rstrip('.')}. {likely_causes(net)}"
+            f"pandapipes cannot solve {what}: {str(error).strip(' .')}. {likely_causes(net)}"
         ) from error
     finally:
         logger.setLevel(level)

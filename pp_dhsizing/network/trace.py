@@ -7,7 +7,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from pp_dhsizing.arrays import Ints
+from pp_dhsizing.arrays import Bools, Ints
 from pp_dhsizing.errors import InputError
 from pp_dhsizing.findings import Finding, some
 from pp_dhsizing.gis.read.layer import Layer
@@ -110,7 +110,10 @@ def trace(net: Net, graph: Graph, study: Study, findings: list[Finding]) -> Segm
             f"{some(net.pipe.index[np.isin(numbers, mixed)])}). Give supply and return the same."
         )
     if (side == RETURN).any() and not paired.all():
-        message = f"Segment {some(table.segment[~paired])}: a pipe with no partner, sized alone."
+        message = (
+            f"Segment {some(table.segment[~paired])}: a pipe with no partner, sized alone and "
+            "priced with a trench of its own."
+        )
         findings.append(Finding("unpaired_pipe", message))
     return Segments(table, of_pipe, pipes[first])
 
@@ -137,6 +140,11 @@ def _numbers(net: Net, graph: Graph, findings: list[Finding]) -> np.ndarray:
         new = given.isna() | given.duplicated() | given.isin(before[~stale])
         numbers[pipes] = given.mask(new, np.nanmax(np.r_[numbers, -1]) + new.cumsum())[group]
     return numbers
+
+
+def has_status(net: Net, study: Study, status: Status) -> Bools:
+    """For each row of net.pipe."""
+    return np.asarray(_statuses(net, study) == _STATUSES.index(status))
 
 
 def _statuses(net: Net, study: Study) -> Ints:

@@ -14,6 +14,7 @@ from pp_dhsizing.findings import some
 from pp_dhsizing.network import resize
 from pp_dhsizing.network.elements import column
 from pp_dhsizing.network.record import Net
+from pp_dhsizing.network.replacing import REPLACED_BY
 from pp_dhsizing.network.trace import Segments
 from pp_dhsizing.sizing.unit_cost import unit_costs
 from pp_dhsizing.study import Study
@@ -143,9 +144,8 @@ def option_table(net: Net, segments: Segments, offered: pd.DataFrame, study: Stu
 
 
 def _with_those_in_use(net: Net, offered: pd.DataFrame) -> pd.DataFrame:
-    names = [
-        name for name in net.pipe.std_type.dropna().unique() if name not in set(offered.std_type)
-    ]
+    used = pd.Series(net.pipe.filter(["std_type", REPLACED_BY]).to_numpy().ravel())
+    names = [name for name in used.dropna().unique() if name not in set(offered.std_type)]
     others = resize.registered(net, names)
     products = offered[COLUMNS].assign(offered=True)
     if len(others):

@@ -147,8 +147,13 @@ def mesh_problem(
             nodes = np.flatnonzero(inside & (case.graph.zone == part))
             parts.append(flow_case(case, nodes, rows, max_flow=max_flow, reserve=reserve)[0])
     caps = np.min([case.drive.lift_cap[rows] for case in cases], axis=0)
+    cost, length_m = medium.options.cost, medium.segments.table.length_m.to_numpy()
+    if (length_m == 0).any() and (new := medium.segments.table.status == "new").any():
+        # A pipe of no length would get the largest size for nothing, so it counts as a metre.
+        per_m = medium.options.capital[new].sum(axis=0) / max(length_m[new].sum(), 1.0)
+        cost = cost + np.outer((length_m == 0) & new, per_m)
     cost, cap, highest = _rated(
-        np.where(medium.options.permitted, medium.options.cost, np.inf)[rows], caps, np.inf
+        np.where(medium.options.permitted, cost, np.inf)[rows], caps, np.inf
     )
     problem = MeshProblem(
         cost=cost,

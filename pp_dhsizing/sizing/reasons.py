@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from pp_dhsizing.arrays import Floats, Ints
 from pp_dhsizing.sizing import limits
+from pp_dhsizing.sizing.hydraulics import Hydraulics
 from pp_dhsizing.sizing.medium import Medium, Trial
 from pp_dhsizing.sizing.options import chosen
 
@@ -46,6 +48,7 @@ def limited_by(medium: Medium, trial: Trial, pa_per_m: float | None) -> np.ndarr
             case.lifts(choice)[zone, None],
             beyond[:, None] + case.drops - chosen(case.drops, choice)[:, None],
         )
+        lift = np.maximum(lift, _feeders_lift(case, choice))
         bearable &= (zone[:, None] < 0) | (
             lift <= np.minimum(case.highest_lifts(choice)[zone, None], case.drive.lift_cap)
         )
@@ -63,3 +66,17 @@ def limited_by(medium: Medium, trial: Trial, pa_per_m: float | None) -> np.ndarr
         left = left & passes
         failed[name] = ~left.any(axis=1)
     return np.select(list(failed.values()), list(failed), "cost").astype(object)
+
+
+def _feeders_lift(case: Hydraulics, choice: Ints) -> Floats:
+    """Table of options: the highest lift of a plant beyond, which pushes its water through."""
+    needs, zone = case.needs, case.segment_zone
+    rows = np.flatnonzero((case.drive.potential_price[needs.high] > 0) & (needs.low >= 0))
+    if not len(rows):
+        return np.zeros((len(choice), 1))
+    fall = (case.lifts_needed(choice) - needs.need)[rows]
+    rise = np.full(len(choice) + 1, -np.inf)
+    np.maximum.at(rise, case.branching.last_segment(needs.high[rows], needs.low[rows]), -fall)
+    now = case.lifts(choice)[zone] + case.branching.tree.subtree_max(rise[:-1])
+    now[now > case.highest_lifts(choice)[zone]] = -np.inf
+    return np.asarray(now[:, None] + chosen(case.drops, choice)[:, None] - case.drops)
