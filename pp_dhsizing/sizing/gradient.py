@@ -9,6 +9,7 @@ from pp_dhsizing.forest import Forest
 from pp_dhsizing.sizing import limits
 from pp_dhsizing.sizing.hydraulics import Hydraulics
 from pp_dhsizing.sizing.medium import Medium, Trial
+from pp_dhsizing.sizing.options import chosen
 from pp_dhsizing.study import Study
 
 _FREE_ROUNDS, _MOST_ROUNDS, _MOST_PIPEFLOWS = 8, 40, 4
@@ -20,14 +21,15 @@ def rule_pa_per_m(study: Study) -> float:
 
 def gradient_sizes(medium: Medium, start: Ints | None = None) -> Ints:
     """The rule's sizes, at the flows that they bring about, without a pipeflow."""
-    choice = start
+    choice, only_grow = start, start is not None
+    before: Ints | None = None
     for done in range(_MOST_ROUNDS):
-        # In rings, flows and sizes can chase each other. Sizes that only grow come to rest.
-        floor = choice if done >= _FREE_ROUNDS or start is not None else None
-        new = _smallest(medium, medium.predict(choice), floor)
+        new = _smallest(medium, medium.predict(choice), choice if only_grow else None)
         if choice is not None and np.array_equal(new, choice):
             break
-        choice = new
+        # Sizes can chase the flows in rings and bypasses. Sizes that only grow come to rest.
+        only_grow |= done + 1 >= _FREE_ROUNDS or (before is not None and (new == before).all())
+        choice, before = new, choice
     return new
 
 
@@ -48,6 +50,10 @@ def _smallest(medium: Medium, cases: Sequence[Hydraulics], floor: Ints | None) -
         allowed = _narrowed(allowed, options.rank >= options.rank[floor, None])
     while True:
         choice = smallest_tapered(medium, allowed)
+        if floor is not None:
+            # Two products of one size could take turns for ever.
+            stays = chosen(allowed, floor) & (options.rank[choice] == options.rank[floor])
+            choice = np.where(stays, floor, choice)
         rated = allowed
         for case in cases:
             lift = np.r_[case.lifts(choice), 0.0][case.segment_zone]

@@ -26,7 +26,8 @@ def size_optimally(medium: Medium, baseline: Trial) -> tuple[Trial, float | None
         trial = found[-1][0] if again else medium.simulate(choice)
         gap = None if answer.excess is None else answer.excess / max(trial.annual_cost, 1e-9)
         found.append((trial, gap if medium.is_provable else None))
-        if again or (trial.as_predicted and (trial.feasible or _is_hopeless(medium, trial))):
+        settled = trial.feasible or answer.impossible or _is_overloaded(medium, trial)
+        if again or (trial.as_predicted and settled):
             break
     best, gap = next((each for each in reversed(found) if each[0].feasible), found[-1])
     cheaper = baseline.annual_cost < best.annual_cost * (1 - 1e-6)
@@ -35,7 +36,7 @@ def size_optimally(medium: Medium, baseline: Trial) -> tuple[Trial, float | None
     return best, gap
 
 
-def _is_hopeless(medium: Medium, trial: Trial) -> bool:
+def _is_overloaded(medium: Medium, trial: Trial) -> bool:
     """Whether a flow is too much for every pipe, in a tree, where no sizes can divert it."""
     in_tree = medium.branching.is_tree[medium.segments.table.zone.to_numpy()]
     return bool((in_tree & beyond_help(medium, trial.cases)).any())
@@ -47,12 +48,12 @@ def _answer(medium: Medium, meshes: "_Meshes", choice: Ints) -> Answer:
     trees = [zone for zone in zones if medium.branching.is_tree[zone] and zone not in meshes.seen]
     answer = size_trees(medium, choice, trees) if trees else Answer(choice, None)
     rest = [zone for zone in zones if zone not in trees]
-    if trees and len(cases := medium.predict(answer.choice)) > 1:
+    if trees and not answer.impossible and len(cases := medium.predict(answer.choice)) > 1:
         # The optimum of one load case is that of all, if it meets the others.
         rest += [
             zone for zone in trees if _faults(medium, cases, answer.choice, zone) != (0, False)
         ]
-    return Answer(meshes.size(answer.choice, rest), None) if rest else answer
+    return answer._replace(choice=meshes.size(answer.choice, rest), excess=None) if rest else answer
 
 
 class _Meshes:

@@ -29,10 +29,14 @@ _TINY, _SMALL = 300, 1500
 
 
 class Answer(NamedTuple):
-    """Sizes, and by how much a year they may miss the least cost; None where nothing is proven."""
+    """Sizes, and by how much a year they may miss the least cost; None where nothing is proven.
+
+    If `impossible`, no sizes keep the pressure limits, and these come closest.
+    """
 
     choice: Ints
     excess: float | None
+    impossible: bool = False
 
 
 class _Solved(NamedTuple):
@@ -88,7 +92,8 @@ def size_trees(medium: Medium, choice: Ints, zones: list[int]) -> Answer:
         ):
             break
     if not found:
-        return Answer(choice, None)
+        impossible = not reserve.any() and any(each.bound is None for each in solved)
+        return Answer(choice, None, impossible)
     # A design that is cheaper than a proven one is at least as close to the optimum.
     best = min(found, key=lambda each: each[1])[2]
     excesses = [each[2].excess for each in found if each[2].excess is not None]
