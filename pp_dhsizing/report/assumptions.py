@@ -22,7 +22,7 @@ PRESET_ESTIMATE = "preset estimate"
 _PRICE = re.compile(r"^(economics\.\w+_price_per_\w+|(trench|road_classes\..+)\.\w+_per_m\d?)$")
 _ONLY_FOR_HEAT = re.compile(
     r"^(temperatures|heat_loss|demand|load|substation|pump)\."
-    r"|\.(heat_|electricity_|boiling|min_consumer_dp|local_loss_share)"
+    r"|\.(heat_|electricity_|boiling|min_consumer_dp|local_loss_share|gap_m$)"
 )
 _NOT_FOR = {"water": (), "gas": ("water",)}
 _NOT_FOR_HEAT = ("water", "cost_function")

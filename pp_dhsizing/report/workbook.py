@@ -102,10 +102,14 @@ def _pipes(book: Any, design: "Design", bill: Bill) -> None:
         Column("source", "Source", 44),
     ]
     note = (
-        "A pair takes two metres of pipe for each metre of trench; a twin or a single pipe takes "
-        "one. Rates are for a metre of straight pipe, laid. The allowance for fittings and any "
+        "Rates are for a metre of straight pipe, laid. The allowance for fittings and any "
         "surcharge for replacing are on the sheet Summary."
     )
+    if headline.carries_heat(design):
+        pair = "A pair takes two metres of pipe for each metre of trench"
+        note = f"{pair}; a twin or a single pipe takes one. {note}"
+    elif (bill.pipes.casing_diameter_mm == bill.pipes.outer_diameter_mm).all():
+        wanted = [each for each in wanted if each.name not in ("casing_diameter_mm", "form")]
     table = bill.pipes.assign(pipe_m=bill.pipes.pipe_m.mask(bill.pipes.work == quantities.KEPT))
     _table_sheet(book, "Pipes", table, wanted, note)
 
