@@ -9,6 +9,7 @@ import numpy as np
 from pp_dhsizing.arrays import Floats, Ints
 from pp_dhsizing.network import pipeflow
 from pp_dhsizing.network.branching import branching
+from pp_dhsizing.network.elements import column
 from pp_dhsizing.network.graph import Graph, components
 from pp_dhsizing.network.record import Net
 from pp_dhsizing.optimise import flows, flows_graph
@@ -16,7 +17,9 @@ from pp_dhsizing.physics.statics import static_gain_bar
 from pp_dhsizing.sizing.hydraulics import Drive, Hydraulics, Needs
 from pp_dhsizing.sizing.options import Options
 from pp_dhsizing.sizing.problems import flow_case
+from pp_dhsizing.utilities.feeds import capacities, fed, max_supply
 from pp_dhsizing.utilities.laws import (
+    CHECK_VALVE_COLUMN,
     NEXT_TO_NOTHING,
     FireHydraulics,
     OnePipeHydraulics,
@@ -46,7 +49,7 @@ class State(NamedTuple):
 
 
 class Circuit:
-    """A net with some of its parts shut off, or none; its load cases share it.
+    """The net, or a copy with parts shut off or other flows; its load cases share it.
 
     Attributes
     ----------
@@ -54,12 +57,17 @@ class Circuit:
         (nodes,) the potential at each root.
     at_rest, rest_bar
         (nodes,) the highest potential and pressure while nothing is drawn.
+    capacity
+        (plants,) the most that each may feed.
     """
 
     def __init__(self, net: Net, graph: Graph) -> None:
         self.net, self.graph = net, graph
         self.potential = (SquaredPressure if net.fluid.is_gas else Head)(net, graph)
         self.curves = pump_curves(net, graph)
+        one_way = (column(net.pipe, CHECK_VALVE_COLUMN) == 1)[graph.pipe] & (graph.pipe >= 0)
+        self.one_way = one_way if one_way.any() else None
+        self.capacity = capacities(net, graph.plants)
         holding = graph.plants[graph.plants.holds]
         self.regulators = holding[holding.inlet >= 0]
         held_bar = holding.groupby("high").p_bar.mean().reindex(range(len(graph.side)))
@@ -104,7 +112,7 @@ class Circuit:
         none, nodes = np.zeros(graph.zone.max() + 1), len(graph.side)
         self.drive = Drive(
             price=none, min_lift=none, max_lift=none, lift_cap=np.where(bears, np.inf, -1.0),
-            root_potential=self.held, max_supply=np.full(nodes, np.inf),
+            root_potential=self.held, max_supply=max_supply(graph, self.capacity),
             potential_price=np.zeros(nodes),
         )  # fmt: skip
 
@@ -138,7 +146,7 @@ class LoadCase:
     fire
         Its node and its flow in kg/s.
     ceiling
-        The nodes at which sources may raise the pressure too far, and the highest pressure.
+        The nodes at which sources may raise the pressure too far, and by node the highest one.
     offset
         (nodes,) pandapipes' potential less ours, when it was last compared.
     """
@@ -148,7 +156,7 @@ class LoadCase:
     floor_bar: Floats
     load_factor: float = 1.0
     fire: tuple[int, float] | None = None
-    ceiling: tuple[Ints, float] | None = None
+    ceiling: tuple[Ints, Floats] | None = None
     offset: Floats | float = 0.0
     _thinnest: Floats | float = field(default=np.inf, init=False)
 
@@ -169,13 +177,13 @@ class LoadCase:
         least = potential.of(self.floor_bar + margin) - self.offset
         if self.ceiling is None:
             return Needs(nodes, np.full(len(nodes), -1), least[nodes])
-        fed, top_bar = self.ceiling
-        root = graph.plants.groupby("zone").high.first().to_numpy()[graph.zone[fed]]
+        raised, top_bar = self.ceiling
+        root = graph.plants.groupby("zone").high.first().to_numpy()[graph.zone[raised]]
         most = potential.of(top_bar - margin) - self.offset
         return Needs(
             np.r_[nodes, root],
-            np.r_[np.full(len(nodes), -1), fed],
-            np.r_[least[nodes], self.circuit.held[root] - most[fed]],
+            np.r_[np.full(len(nodes), -1), raised],
+            np.r_[least[nodes], self.circuit.held[root] - most[raised]],
         )
 
     def solve(self, choice: Ints | None, options: Options | None = None) -> State:
@@ -249,13 +257,6 @@ class LoadCase:
             drive=circuit.drive,
             c=circuit.c,
             curves=circuit.curves,
+            one_way=circuit.one_way,
             **circuit.fluid_at_rest._asdict(),
         )
-
-
-def fed(case: OnePipeHydraulics) -> Floats:
-    """(plants,) what each feeds in. Those that hold the pressure at one junction share alike."""
-    plants = case.graph.plants
-    holds, node = plants.holds.to_numpy(), plants.high.to_numpy()
-    sharing = np.maximum(np.bincount(node, holds)[node], 1)
-    return np.where(holds, case.graph.supply(case.flow, case.demand)[node] / sharing, plants.mdot)

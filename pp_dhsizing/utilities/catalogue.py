@@ -90,6 +90,11 @@ def _one(name: str, study: Study, net_name: str, findings: list[Finding]) -> pd.
     elif wanted in FAMILIES:
         table = standard_types(study.sizing.network).query("catalogue == @wanted")
     elif wanted in products.built_in_names():
+        message = (
+            f'pipes.catalogues: "{wanted}" holds insulated heat pipes, and the net carries '
+            f"{study.sizing.network}. If that is not meant, name one such as pe100-sdr11."
+        )
+        findings.append(Finding("setting_for_heat", message))
         return products.catalogue(wanted, study)
     else:
         nearest = difflib.get_close_matches(wanted, FAMILIES, n=1, cutoff=0)[0]

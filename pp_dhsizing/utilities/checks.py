@@ -9,7 +9,8 @@ from pp_dhsizing.findings import Finding
 from pp_dhsizing.network import elements
 from pp_dhsizing.sizing import limits
 from pp_dhsizing.sizing.limits import in_case, segment_label
-from pp_dhsizing.utilities.case import LoadCase, State, fed
+from pp_dhsizing.utilities.case import LoadCase, State
+from pp_dhsizing.utilities.feeds import fed
 
 _ROUNDING_BAR, _ROUNDING_KG_PER_S = 1e-9, 1e-6
 # A case that fails badly fails everywhere, and there may be hundreds of fires.
@@ -24,7 +25,21 @@ def violations(case: LoadCase, state: State, choice: Ints) -> list[Finding]:
         too_fast = limits.flow_violations(medium, state.hydraulics, choice, speed)
     else:
         too_fast = list(_too_fast_in_fire(case, state, choice, speed))
-    return [*too_low, *too_fast, *_too_high(case, state, choice), *_backwards(case, state)]
+    too_high = _too_high(case, state, choice)
+    return [*_overdrawn(case, state), *too_low, *too_fast, *too_high, *_backwards(case, state)]
+
+
+def _overdrawn(case: LoadCase, state: State) -> Iterator[Finding]:
+    circuit, feeds = case.circuit, fed(state.hydraulics)
+    for row in np.flatnonzero(feeds > circuit.capacity + _ROUNDING_KG_PER_S):
+        plant = circuit.graph.plants.iloc[row]
+        message = (
+            f"{in_case(state.hydraulics)}{elements.label(circuit.net, 'ext_grid', plant.element)} "
+            f"feeds {feeds[row]:.4g} kg/s, over its limit of "
+            f"{circuit.capacity[row]:.4g}. Raise that in net.ext_grid, or strengthen the other "
+            "feeds."
+        )
+        yield Finding("limit_capacity", message, *circuit.medium.drawing.xy[plant.high])
 
 
 def _too_low(case: LoadCase, state: State) -> Iterator[Finding]:

@@ -3,6 +3,7 @@
 import contextlib
 import copy
 from dataclasses import dataclass
+from itertools import product
 from typing import Any, Literal
 
 import geopandas as gpd
@@ -13,14 +14,15 @@ from pp_dhsizing.design import Design
 from pp_dhsizing.errors import InfeasibleError, InputError
 from pp_dhsizing.network import pipeflow, record
 from pp_dhsizing.network.diagnosis import check_net
-from pp_dhsizing.network.elements import table
+from pp_dhsizing.network.elements import column, table
 from pp_dhsizing.network.record import Net
 from pp_dhsizing.network.trace import STATUS_COLUMN
 from pp_dhsizing.study import Study
+from pp_dhsizing.utilities import case_flows
 from pp_dhsizing.utilities.defaults import gas_velocity_m_per_s
 
-_FLOWS = {
-    **dict.fromkeys(("sink", "source", "mass_storage"), "mdot_kg_per_s"),
+_FLOWS = case_flows.REPLACED | {
+    "mass_storage": "mdot_kg_per_s",
     "flow_control": "controlled_mdot_kg_per_s",
 }
 _KEPT = ("existing", "locked", "fixed")
@@ -149,9 +151,10 @@ def _kwh_per_kg(fluid: Any, heating_value: str) -> float:
 def _converted(net: Net, fluid: Any, factor: float) -> Net:
     other = pipeflow.working_copy(net)
     other["fluid"] = copy.deepcopy(fluid)
-    for kind, name in _FLOWS.items():
-        if len(table(other, kind)):
-            other[kind][name] *= factor
+    further = product(case_flows.REPLACED, case_flows.columns(net))
+    for kind, name in (*_FLOWS.items(), *further):
+        if name in table(other, kind):
+            other[kind][name] = column(other[kind], name) * factor
     given = other.pipe.reindex(columns=[STATUS_COLUMN])[STATUS_COLUMN]
     kept = given.astype(str).str.strip().str.lower().isin(_KEPT)
     other.pipe[STATUS_COLUMN] = np.where(kept, "existing", "replaceable")

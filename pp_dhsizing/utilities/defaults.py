@@ -1,6 +1,7 @@
 """The settings whose defaults suit heat, chosen anew for a water or gas net."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from pp_dhsizing.utilities.catalogue import default_catalogues
 # Estimates. A gas that is much lighter than air may run faster.
 _WATER_BAR, _GAS_PRESSURE_SHARE = 2.0, 0.8
 _GAS_M_PER_S, _LIGHT_GAS_M_PER_S, _LIGHT_KG_PER_M3 = 10.0, 20.0, 0.3
+_PRESSURE_CLASSES_BAR = (25, 40, 70, 100)
 
 
 def gas_velocity_m_per_s(net: Net) -> float:
@@ -43,13 +45,15 @@ def completed(study: Study, kind: str, circuit: Circuit, findings: list[Finding]
         guessed["limits.max_velocity_m_per_s"] = gas_velocity_m_per_s(net)
     too_high = highest_bar > study.limits.max_pressure_bar
     if too_high and not record.is_set(study, "limits.max_pressure_bar"):
-        guessed["limits.max_pressure_bar"] = math.ceil(highest_bar)
-    if study.pipes.catalogues == Study().pipes.catalogues:
+        classes = [each for each in _PRESSURE_CLASSES_BAR if each >= highest_bar]
+        guessed["limits.max_pressure_bar"] = min(classes, default=math.ceil(highest_bar))
+    if not record.is_set(study, "pipes.catalogues") or _left_over(study, "pipes", "catalogues"):
         guessed["pipes.catalogues"] = list(default_catalogues(kind, highest_bar))
     if guessed:
         listed = "; ".join(f"{key} = {value}" for key, value in guessed.items())
         message = f"These were not set, and are estimates for a {kind} network: {listed}."
         findings.append(Finding("setting_assumed", message))
+    findings += [Finding("setting_for_heat", text) for text in _for_heat(study, net)]
 
     settled: dict[str, Any] = {"sizing.network": kind, "sizing.local_losses": False}
     if kind == "water" and study.water.head_loss == "auto":
@@ -58,6 +62,28 @@ def completed(study: Study, kind: str, circuit: Circuit, findings: list[Finding]
     if not record.is_set(study, "sizing.baseline_pa_per_m"):
         settled |= _even_gradient(circuit, least_bar)
     return study.updated(guessed | settled)
+
+
+def _for_heat(study: Study, net: Net) -> Iterator[str]:
+    if net.fluid.is_gas and _left_over(study, "limits", "max_velocity_m_per_s"):
+        yield (
+            f"limits.max_velocity_m_per_s = {study.limits.max_velocity_m_per_s:g} is the default "
+            f"for liquids, and makes gas pipes large. Without it, {gas_velocity_m_per_s(net):g} "
+            "holds."
+        )
+    for name in ("simultaneity", "scale"):
+        if getattr(study.demand, name) != getattr(Study().demand, name):
+            yield f"demand.{name} is for heat and is not applied. Change net.sink.scaling instead."
+
+
+def _left_over(study: Study, section: str, name: str) -> bool:
+    """A default for heat in a file that lists every setting, as `pp-dhsizing init` writes it.
+
+    Only such a file spells out sizing.network = "auto"; that of a run names the kind of net.
+    """
+    lists_all = record.is_set(study, "sizing.network") and study.sizing.network == "auto"
+    own, default = (getattr(getattr(each, section), name) for each in (study, Study()))
+    return lists_all and record.is_set(study, f"{section}.{name}") and own == default
 
 
 def _even_gradient(circuit: Circuit, least_bar: float) -> dict[str, float]:

@@ -1,7 +1,5 @@
-"""An EPANET input file as a pandapipes net, at one moment. WNTR parses the file."""
+"""An EPANET input file as a pandapipes net."""
 
-import tempfile
-import warnings
 from collections.abc import Iterator
 from os import PathLike
 from pathlib import Path
@@ -13,17 +11,19 @@ import pandas as pd
 
 from pp_dhsizing.arrays import Floats
 from pp_dhsizing.errors import InputError
-from pp_dhsizing.files.text import read_text
 from pp_dhsizing.findings import Finding, some
 from pp_dhsizing.network import record
 from pp_dhsizing.network.record import Net
 from pp_dhsizing.physics.friction import GRAVITY_M_PER_S2, PA_PER_BAR
 from pp_dhsizing.physics.water import ZERO_C_IN_K
-from pp_dhsizing.utilities import hazen_williams
+from pp_dhsizing.utilities import case_flows, hazen_williams
+from pp_dhsizing.utilities.epanet_demands import MEAN, Demands, limit_tanks
+from pp_dhsizing.utilities.epanet_file import read_model
+from pp_dhsizing.utilities.laws import CHECK_VALVE_COLUMN
 
 # EPANET's water has the viscosity of 20 °C.
 _WATER_K = 293.15
-_ROUGHNESS_MM, _MOST_STEPS = 0.1, 2000
+_ROUGHNESS_MM = 0.1
 
 
 def read_epanet(path: str | PathLike[str], *, time_h: float | None = None) -> Net:
@@ -35,90 +35,39 @@ def read_epanet(path: str | PathLike[str], *, time_h: float | None = None) -> Ne
     Parameters
     ----------
     time_h
-        The moment whose demands count; by default that of the highest total demand.
+        The moment whose demands count; by default that of the highest total demand, with the
+        hours at which single junctions peak as further load cases.
     """
-    name, model = Path(path).name, _parse(path)
-    _check(model, name)
-    time_s = _peak_time_s(model) if time_h is None else time_h * 3600
+    name, model = Path(path).name, read_model(path)
+    if time_h is not None and not 0 <= time_h < np.inf:
+        raise InputError(f"time_h is {time_h}. Give the hours since the start of the file's run.")
+    demands = Demands(model)
+    time_s = demands.peak_s if time_h is None else time_h * 3600
+    now = demands.at(np.array([time_s]))[0]
+    further_s = demands.further_s(now) if time_h is None else []
+    taken = demands.at(np.array([time_s, *further_s]))
+    cases = {f"hour_{at / 3600:g}": flows for at, flows in zip(further_s, taken[1:], strict=True)}
+    if model.num_tanks and model.num_reservoirs:
+        cases[MEAN] = demands.mean
     net = pp.create_empty_network(name=Path(path).stem, fluid="water")
     density = float(net.fluid.get_density(_WATER_K))
     bar_per_m = density * GRAVITY_M_PER_S2 / PA_PER_BAR
     index = {node: number for number, node in enumerate(model.node_name_list)}
     _add_nodes(net, model, index, time_s, bar_per_m)
-    drawn = _demands(model, time_s) * density
-    at = np.array([index[each] for each in model.junction_name_list], dtype=int)
-    for create, among in ((pp.create_sinks, drawn > 0), (pp.create_sources, drawn < 0)):
-        if among.any():
-            create(net, at[among], np.abs(drawn[among]), name=net.junction.name[at[among]].tolist())
+    _add_demands(net, model, index, np.array([now, *cases.values()]) * density, list(cases))
     _add_pipes(net, model, index)
     for _, pump in model.pumps():
         _add_pump(net, pump, index, density, name)
     for _, valve in model.valves():
         _add_valve(net, valve, index, density, name)
-    findings = [Finding(kind, f"{name}: {text}") for kind, text in _remarks(model, time_s)]
+    remarks = [
+        *_remarks(model, time_s, further_s),
+        *demands.remarks(taken),
+        *(limit_tanks(net, model.tank_name_list) if MEAN in cases else ()),
+    ]
+    findings = [Finding(kind, f"{name}: {text}") for kind, text in remarks]
     record.write(net, findings=pd.DataFrame(findings, columns=list(Finding._fields)))
     return net
-
-
-def _parse(path: str | PathLike[str]) -> Any:
-    text = read_text(path)
-    try:
-        import wntr
-    except ImportError as error:
-        raise InputError(
-            f"Reading an EPANET file needs WNTR ({error}). Install pp_dhsizing[water]."
-        ) from None
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        # WNTR reads UTF-8 alone, and takes some file names for those of its own examples.
-        copy = Path(folder) / "network.inp"
-        copy.write_text(text, encoding="utf-8")
-        try:
-            return wntr.epanet.InpFile().read(str(copy))
-        except Exception as error:  # WNTR raises all kinds
-            cause = " ".join(str(error.__cause__ or error).replace(str(copy), "the file").split())
-            raise InputError(
-                f"{Path(path).name} cannot be read as an EPANET input file: {cause[:300]}. Correct "
-                "it, or export it from EPANET again."
-            ) from error
-
-
-def _check(model: Any, name: str) -> None:
-    if not model.num_pipes or not model.num_reservoirs + model.num_tanks:
-        raise InputError(
-            f"{name} needs at least one row in [PIPES], and one in [RESERVOIRS] or [TANKS]."
-        )
-    if model.options.hydraulic.headloss not in ("H-W", "D-W"):
-        raise InputError(
-            f"{name} uses the head loss formula {model.options.hydraulic.headloss}. Convert its "
-            "roughnesses to H-W or D-W."
-        )
-
-
-def _demands(model: Any, time_s: float) -> Floats:
-    """In m³/s, for each junction."""
-    at = time_s + model.options.time.pattern_start
-    factor = model.options.hydraulic.demand_multiplier
-    return np.array([node.demand_timeseries_list.at(at) * factor for _, node in model.junctions()])
-
-
-def _peak_time_s(model: Any) -> float:
-    """Within the run, or within the longest pattern if the file asks for one moment alone."""
-    times = model.options.time
-    longest = max((len(pattern.multipliers) for _, pattern in model.patterns()), default=1)
-    steps = times.duration // times.pattern_timestep + 1 if times.duration else longest
-    moments = np.arange(min(max(steps, 1), _MOST_STEPS)) * times.pattern_timestep
-    by_pattern: dict[str | None, list[Any]] = {}
-    for _, node in model.junctions():
-        for each in node.demand_timeseries_list:
-            by_pattern.setdefault(each.pattern_name, [each.pattern, 0.0])[1] += max(
-                each.base_value, 0
-            )
-    total = np.zeros(len(moments))
-    for pattern, base in by_pattern.values():
-        if pattern:
-            total += base * np.array([pattern.at(at + times.pattern_start) for at in moments])
-    return float(moments[total.argmax()])
 
 
 def _add_nodes(
@@ -144,6 +93,19 @@ def _add_nodes(
         pp.create_ext_grid(net, index[name], p_bar=p_bar, t_k=_WATER_K, name=name)
 
 
+def _add_demands(
+    net: Net, model: Any, index: dict[str, int], drawn: Floats, cases: list[str]
+) -> None:
+    """`drawn` is in kg/s, with a row for the net's own moment and one for each of the `cases`."""
+    at = np.array([index[each] for each in model.junction_name_list], dtype=int)
+    for kind, create, sign in (("sink", pp.create_sinks, 1), ("source", pp.create_sources, -1)):
+        flows = np.maximum(sign * drawn, 0)
+        if (among := flows.any(axis=0)).any():
+            create(net, at[among], flows[0, among], name=net.junction.name[at[among]].tolist())
+            for case, each in zip(cases, flows[1:], strict=True):
+                net[kind][case_flows.COLUMN.format(case)] = each[among]
+
+
 def _ends(link: Any, index: dict[str, int]) -> tuple[int, int]:
     return index[link.start_node_name], index[link.end_node_name]
 
@@ -166,6 +128,8 @@ def _add_pipes(net: Net, model: Any, index: dict[str, int]) -> None:
     )  # fmt: skip
     if by_c:
         net.pipe[hazen_williams.COLUMN] = roughness
+    if any(pipe.check_valve for pipe in pipes):
+        net.pipe[CHECK_VALVE_COLUMN] = [bool(pipe.check_valve) for pipe in pipes]
     bent = {
         number: [pipe.start_node.coordinates, *pipe.vertices, pipe.end_node.coordinates]
         for number, pipe in enumerate(pipes)
@@ -220,14 +184,16 @@ def _add_valve(net: Net, valve: Any, index: dict[str, int], density: float, name
         )
 
 
-def _remarks(model: Any, time_s: float) -> Iterator[tuple[str, str]]:
+def _remarks(model: Any, time_s: float, further_s: list[float]) -> Iterator[tuple[str, str]]:
     if model.num_patterns:
         yield "epanet_moment", f"the demands are those at hour {time_s / 3600:g}."
+    if further_s:
+        hours = some(f"{each / 3600:g}" for each in further_s)
+        yield "epanet_moment", f"those at hour {hours} are load cases, as some junctions peak then."
     if model.num_tanks:
         yield "epanet_moment", f"tank {some(model.tank_name_list)} stays at its initial level."
     left = {
         "controls and rules, so links keep their initial status": model.control_name_list,
-        "check valves in pipes": [name for name, pipe in model.pipes() if pipe.check_valve],
         "emitters": [name for name, node in model.junctions() if node.emitter_coefficient],
         "speed patterns of pumps": [
             name for name, pump in model.pumps() if pump.speed_pattern_name
@@ -236,6 +202,12 @@ def _remarks(model: Any, time_s: float) -> Iterator[tuple[str, str]]:
     for what, names in left.items():
         if names:
             yield "epanet_left_out", f"left out are the {what} ({some(names)})."
+    if idle := [name for name, pump in model.pumps() if not _is_open(pump)]:
+        text = f"pump {some(idle)} is closed at the start, so no main is sized for its flow."
+        yield "epanet_left_out", f"{text} If it is to run, open it in [STATUS]."
+    fluid = model.options.hydraulic
+    if not np.allclose([fluid.specific_gravity, fluid.viscosity], 1, atol=0.01):
+        yield "epanet_left_out", "the fluid is water at 20 °C, whatever its options say."
     if model.options.hydraulic.demand_model in ("PDA", "PDD"):
         yield "epanet_left_out", "demands do not follow the pressure; each is met in full."
     fitted = [name for name, pump in model.pumps() if len(pump.get_pump_curve().points) > 2]

@@ -4,15 +4,17 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pp_dhsizing.arrays import Floats, Ints
+from pp_dhsizing.arrays import Bools, Floats, Ints
 from pp_dhsizing.network.graph import Graph
 from pp_dhsizing.network.record import Net
-from pp_dhsizing.physics.friction import GRAVITY_M_PER_S2
+from pp_dhsizing.physics.friction import GRAVITY_M_PER_S2, dynamic_pressure_pa
 from pp_dhsizing.sizing.hydraulics import Hydraulics
 from pp_dhsizing.utilities import hazen_williams
 
 # A pump's check valve, in bar for each kg/s that would flow back.
 _CHECK_VALVE = 1e3
+# A pipe's, as a loss coefficient: 1 bar drives 0.14 mm/s through it.
+CHECK_VALVE_COLUMN, _SHUT = "check_valve", 1e10
 NEXT_TO_NOTHING = 1e-9
 
 
@@ -28,12 +30,15 @@ class OnePipeHydraulics(Hydraulics):
         (links, K + 1) for Hazen-Williams; None for Darcy-Weisbach.
     curves
         (terms, links) a pump's lift in bar as a polynomial in m³/h, lowest power first.
+    one_way
+        (links,) the pipes with a check valve; None if there is none.
     """
 
     intake: Floats = field(kw_only=True)
     per_bar: Floats = field(kw_only=True)
     c: Floats | None = field(kw_only=True)
     curves: Floats | None = field(kw_only=True)
+    one_way: Bools | None = field(kw_only=True)
 
     def friction_pa_per_m(self, link: Ints, product: Ints, flow: Floats) -> Floats:
         return self._friction(link, product, flow)
@@ -62,7 +67,14 @@ class OnePipeHydraulics(Hydraulics):
 
     def _lost(self, link: Ints, product: Ints, flow: Floats) -> Floats:
         gradient = self._friction(link, product, flow)
-        return np.asarray(super().drop(link, product, flow, gradient) * self.per_bar[link])
+        lost = super().drop(link, product, flow, gradient)
+        if self.one_way is not None:
+            pa = dynamic_pressure_pa(flow, self.bore_m(link, product), self.density[link])
+            lost = lost - self._shut(link, flow) * pa * self.units_per_pa
+        return np.asarray(lost * self.per_bar[link])
+
+    def _shut(self, link: Ints, flow: Floats) -> Floats:
+        return np.asarray(0.0 if self.one_way is None else _SHUT * self.one_way[link] * (flow < 0))
 
     def _lift(self, link: Ints, flow: Floats) -> Floats:
         assert self.curves is not None
@@ -77,10 +89,10 @@ class OnePipeHydraulics(Hydraulics):
         return self.branching.summed(self.path_drops / self.per_bar[:, None])
 
     def stand_in(self, choice: Ints) -> Floats:
-        """(links,) the loss coefficient with which Darcy-Weisbach gives these drops."""
-        if self.c is None:
-            return np.zeros(len(self.flow))
+        """(links,) the loss coefficient with which pandapipes gives these drops."""
         link, product, flow = self.as_chosen(choice)
+        if self.c is None:
+            return np.zeros(len(flow)) + self._shut(link, flow)
         bore_m, own_m = self.bore_m(link, product), self.options.own_roughness_m[self.graph.pipe]
         new_m = self.options.by_product("roughness_mm", np.nan)[product] / 1e3
         extra = hazen_williams.extra_darcy_factor(
@@ -92,7 +104,7 @@ class OnePipeHydraulics(Hydraulics):
             viscosity=self.viscosity,
             model=self.friction_model,
         )
-        return extra * self.graph.length_m / bore_m
+        return extra * self.graph.length_m / bore_m + self._shut(link, flow)
 
 
 @dataclass(frozen=True)

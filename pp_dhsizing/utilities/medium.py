@@ -10,7 +10,7 @@ from pp_dhsizing.errors import InputError, PipeflowError
 from pp_dhsizing.findings import Finding, some
 from pp_dhsizing.network import outages, pipeflow, record, resize
 from pp_dhsizing.network.branching import branching
-from pp_dhsizing.network.elements import column, values
+from pp_dhsizing.network.elements import column, table, values
 from pp_dhsizing.network.geometry import drawing
 from pp_dhsizing.network.record import Net
 from pp_dhsizing.network.trace import trace
@@ -20,13 +20,14 @@ from pp_dhsizing.sizing.medium import Description, Medium, Trial
 from pp_dhsizing.sizing.options import chosen, option_table
 from pp_dhsizing.study import Study
 from pp_dhsizing.study.conditions import Case
-from pp_dhsizing.utilities import catalogue, checks, defaults, hazen_williams, results
+from pp_dhsizing.utilities import case_flows, catalogue, checks, defaults, hazen_williams, results
 from pp_dhsizing.utilities.case import Circuit, LoadCase, State
 from pp_dhsizing.utilities.fires import Fires
 from pp_dhsizing.utilities.topology import one_pipe_graph
 
 # Our own model solves every fire, and pandapipes these many of the hardest again.
 _FIRES_IN_PANDAPIPES = 8
+_NOTABLE_BAR = 1e-3
 
 
 class OnePipeNetwork(Medium):
@@ -46,6 +47,8 @@ class OnePipeNetwork(Medium):
         self.net = net = pipeflow.working_copy(net)
         self.findings = findings = record.findings_of(net)
         self.crs = record.crs_of(net, study)
+        if table(net, "sink").empty:
+            raise InputError("The net has no sink, so no flow to size for. Give it its demands.")
         graph = one_pipe_graph(net)
         if graph is None:
             raise InputError(
@@ -68,12 +71,13 @@ class OnePipeNetwork(Medium):
         # pandapipes counts a pipe's loss coefficient once in each of its sections.
         self._sections = column(net.pipe, "sections", 1)
         self.loss_coefficient = fittings.owners_coefficients(net.pipe) * self._sections
-        self.c = self._coefficients() if study.water.head_loss == "hazen-williams" else None
-        self.c = self.c if kind == "water" else None
+        by_c = kind == "water" and study.water.head_loss == "hazen-williams"
+        self.c = self._coefficients() if by_c else None
 
         circuit.attach(self)
         self._unsupplied: list[Finding] = []
         further = [self._further_case(circuit, case) for case in study.cases]
+        further += [self._case_of(other, name) for name, other in case_flows.nets(net)]
         self.cases = [self._load_case(circuit, "", 1.0), *filter(None, further)]
         self.fires, self.every_fire = Fires(circuit, study, findings), True
         if any(case.ceiling for case in self.cases):
@@ -99,28 +103,40 @@ class OnePipeNetwork(Medium):
         case = LoadCase(circuit, name, floor, load_factor)
         feeding = np.flatnonzero((case.demand < 0) & (graph.up_link >= 0))
         if (graph.forest.subtree_sum(case.demand)[graph.far] < 0).any() and len(feeding):
-            bearing = self.rating_bar[self.rating_bar >= circuit.rest_bar[feeding].max()]
-            case.ceiling = (feeding, float(bearing.min(initial=self.rating_bar.max())))
+            case.ceiling = self._ceiling(circuit, feeding)
         return case
+
+    def _ceiling(self, circuit: Circuit, feeding: Ints) -> tuple[Ints, Floats]:
+        """A source's pressure also reaches what lies below it, or behind a pump."""
+        graph, rest_bar = circuit.graph, circuit.rest_bar
+        rating_bar = self.rating_bar[self.options.permitted.any(axis=0)]
+        top_bar = np.full(len(rest_bar), rating_bar.max())
+        top_bar[feeding] = rating_bar[rating_bar >= rest_bar[feeding].max()].min(initial=top_bar[0])
+        higher = (rest_bar > rest_bar[feeding].min() + _NOTABLE_BAR) & (graph.up_link >= 0)
+        return np.union1d(feeding, np.flatnonzero(higher)), top_bar
 
     def _further_case(self, whole: Circuit, case: Case) -> LoadCase | None:
         if not case.plants_out and not case.segments_out:
             return self._load_case(whole, case.name, case.load_factor)
         net, _ = outages.without(self.net, self.graph, self.segments, case)
+        return self._case_of(net, case.name, case.load_factor)
+
+    def _case_of(self, net: Net, name: str, load_factor: float = 1.0) -> LoadCase | None:
+        """For a changed copy of the net."""
         graph = one_pipe_graph(net)
         if graph is None:
-            message = f'Case "{case.name}": no ext grid reaches any sink. Add one, or drop it.'
+            message = f'Case "{name}": no ext grid reaches any sink. Add one, or drop it.'
             self._unsupplied.append(Finding("limit_supply", message))
             return None
         served = self.graph.consumers
         if len(lost := served[~served.element.isin(graph.consumers.element)]):
-            message = f'Case "{case.name}" cuts off sink {some(lost.element)}, whatever the sizes.'
+            message = f'Case "{name}" cuts off sink {some(lost.element)}, whatever the sizes.'
             self.findings.append(
                 Finding("cut_off_in_case", message, *self.drawing.xy[lost.high.iloc[0]])
             )
         circuit = Circuit(net, graph)
         circuit.attach(self)
-        return self._load_case(circuit, case.name, case.load_factor)
+        return self._load_case(circuit, name, load_factor)
 
     def binding_cases(self) -> list[LoadCase]:
         """The heaviest load on the whole net first: a tree is solved exactly for that one."""
@@ -144,7 +160,8 @@ class OnePipeNetwork(Medium):
         pipes = graph.pipe[links]
         if self.c is not None:
             resize.set_pipes(net, pipes, **{hazen_williams.COLUMN: self.c[pipes, product[pipes]]})
-        if self.c is not None or resize.WRITTEN_LOSS_COEFFICIENT in net.pipe:
+        stands_in = self.c is not None or case.circuit.one_way is not None
+        if stands_in or resize.WRITTEN_LOSS_COEFFICIENT in net.pipe:
             total = self.loss_coefficient[pipes] + state.hydraulics.stand_in(choice)[links]
             fittings.write_coefficients(self, net, pipes, total / self._sections[pipes])
         if case.load_factor != 1:

@@ -19,7 +19,7 @@ _LEAST_ABSOLUTE_BAR = 0.05
 
 
 class Properties(NamedTuple):
-    """By link. `lightest` is the density at its lower pressure, `intake` that by which pandapipes
+    """By link. `lightest` is the density at its faster end, `intake` that by which pandapipes
     reads a pump's curve, and `per_bar` the potential that a bar of friction takes."""
 
     density: Floats
@@ -105,7 +105,7 @@ class SquaredPressure(Head):
         return Properties(
             density=self.density(along, t_k) * mean / along,
             viscosity=self.fluid.get_viscosity(t_k, p_bar=along) * np.ones(len(t_k)),
-            lightest=self.density(absolute.min(axis=0), t_k),
+            lightest=self.density(absolute, self.t_k).min(axis=0),
             intake=self.density(absolute[0], self.t_k[0]),
             per_bar=2 * mean * self.weight[ends].mean(axis=0),
         )

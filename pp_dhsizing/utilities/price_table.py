@@ -23,6 +23,8 @@ _PRICES = ("price_per_m", "cost_per_m", "unit_cost", "unit_price", "price", "cos
 _FURTHER = ("dn", "outer_diameter_mm", "wall_mm", "roughness_mm", "max_pressure_bar")
 _TEXTS = ("std_type", "material", "currency", "unit", "network", "source")
 _METRES = {"m": 1.0, "km": 1e3, "ft": 0.3048}
+# A material only sets the pipe's life and its room in the trench.
+_KINDS = {r"^(?:[hm]d)?pe(?![a-z])|^u?pvc|^poly": "plastic", r"iron|steel|^ggg|^di$": "steel"}
 # Estimates: the outer diameter only widens the trench.
 _OUTER_OVER_BORE, _ROUGHNESS_MM = 1.1, 0.1
 
@@ -55,7 +57,10 @@ def read_price_table(
     _refuse(~bore.between(3, 5000), name, "the bore is not between 3 and 5,000 mm. Check its unit.")
     _refuse(table.outer_diameter_mm <= bore, name, "the bore is not below the outer diameter.")
     materials = {each.lower(): each for each in study.materials}
-    material = table.material.where(table.material.notna(), "steel").str.lower().map(materials)
+    stated = table.material.where(table.material.notna(), "steel").str.lower()
+    for pattern, kind in _KINDS.items():
+        stated = stated.mask(~stated.isin(materials) & stated.str.contains(pattern), kind)
+    material = stated.map(materials)
     _refuse(material.isna(), name, f"the material is none of {', '.join(study.materials)}.")
     assumed = {
         f"a roughness of {_ROUGHNESS_MM} mm": table.roughness_mm,

@@ -16,12 +16,14 @@ from pp_dhsizing.network.outages import plant_names
 from pp_dhsizing.physics import friction
 from pp_dhsizing.sizing.medium import Description, Trial
 from pp_dhsizing.utilities import residence
-from pp_dhsizing.utilities.case import State, fed
+from pp_dhsizing.utilities.case import State
+from pp_dhsizing.utilities.feeds import CAPACITY_COLUMN, fed
 
 if TYPE_CHECKING:
     from pp_dhsizing.utilities.medium import OnePipeNetwork
 
 _NOT_FOR_ONE_PIPE = ("peak_load_kw", "peak_heat_loss_kw", "annual_heat_loss_mwh", "pump_lift_bar")
+_UNUSED_SHARE = 0.01
 
 
 def describe(medium: "OnePipeNetwork", trial: Trial) -> Description:
@@ -40,7 +42,11 @@ def describe(medium: "OnePipeNetwork", trial: Trial) -> Description:
         by_node["water_age_h"] = age = residence.age_h(case, choice, fed(case))
         oldest = np.fmax.reduce(age[medium.graph.consumers.high])
         summary["max_water_age_h"] = None if np.isnan(oldest) else float(oldest)
-    findings = [*_remarks(medium, segments), *_laminar(medium, state, choice)]
+    findings = [
+        *_remarks(medium, segments),
+        *_choked(medium, trial),
+        *_laminar(medium, state, choice),
+    ]
     return Description(
         segments, _consumers(medium, by_node), _plants(medium, state), _pressures(medium, trial),
         summary, findings,
@@ -140,9 +146,17 @@ def _remarks(medium: "OnePipeNetwork", segments: dict[str, Floats]) -> Iterator[
     if len(standing := np.flatnonzero(np.isnan(segments.get("residence_time_h", np.zeros(0))))):
         message = (
             f"The water stands in segment {some(medium.segments.table.segment[standing])} at the "
-            "net's flows. Plan to flush it."
+            "net's flows. If it serves at other times, add that case or lock its size. Otherwise "
+            "plan to flush it."
         )
         yield Finding("standing_water", message, *medium.drawing.middle(standing[0]))
+    outage = medium.fires.cases or any(case.segments_out for case in medium.study.cases)
+    if len(medium.cases) > 1 and not outage and medium.graph.in_ring.any():
+        message = (
+            "No load case shuts a pipe, so rings may be closed with very small ones. To have them "
+            "bear an outage, add a case with segments_out."
+        )
+        yield Finding("ring_without_reserve", message)
     if medium.c is not None:
         message = (
             "Each pipe's loss_coefficient makes pandapipes lose what Hazen-Williams does at the "
@@ -152,9 +166,27 @@ def _remarks(medium: "OnePipeNetwork", segments: dict[str, Floats]) -> Iterator[
     if (medium.graph.links.table == "pump").any() or (plants.holds.sum() > plants.zone.nunique()):
         message = (
             "Ext grids keep their pressures and pumps their curves, and each delivers what the "
-            "sizes let it. Check the flows in the layer `plants` against what they can supply."
+            "sizes let it. Check the flows in the layer `plants` against what they can supply, "
+            f"and state a limit as net.ext_grid.{CAPACITY_COLUMN}."
         )
         yield Finding("supply_follows_sizes", message)
+
+
+def _choked(medium: "OnePipeNetwork", trial: Trial) -> Iterator[Finding]:
+    """The cheapest design often does without one of several feeds."""
+    used = set()
+    for case in trial.cases:
+        plants, feeds = case.graph.plants, fed(case)
+        whole = np.bincount(plants.zone, np.maximum(feeds, 0))[plants.zone]
+        used |= set(plants.high[np.abs(feeds) >= _UNUSED_SHARE * whole])
+    plants = medium.graph.plants
+    for plant in plants[plants.holds & ~plants.high.isin(used)].itertuples():
+        message = (
+            f"{elements.label(medium.net, plant.table, plant.element)} feeds next to nothing, so "
+            "its pipes may be too small for any real supply. If it is needed, limit the others by "
+            f"net.ext_grid.{CAPACITY_COLUMN}, or add a case with them in plants_out."
+        )
+        yield Finding("feed_unused", message, *medium.drawing.xy[plant.high])
 
 
 def _laminar(medium: "OnePipeNetwork", state: State, choice: Ints) -> Iterator[Finding]:

@@ -58,15 +58,22 @@ def wntr():
         return pytest.importorskip("wntr")
 
 
-def epanet_pressures_m(path, net, folder, *, hour=0):
-    """By junction name, from EPANET's solver with the net's bores."""
+def epanet_run(path, net, folder, *, hour=0):
+    """The results of EPANET's solver with the net's pipes."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         model = wntr().network.WaterNetworkModel(str(path))
-        for name, bore_mm in zip(net.pipe.name, net.pipe.inner_diameter_mm, strict=True):
-            model.get_link(name).diameter = bore_mm / 1e3
+        for pipe in net.pipe.itertuples():
+            model.get_link(pipe.name).diameter = pipe.inner_diameter_mm / 1e3
+            if model.options.hydraulic.headloss == "D-W":
+                model.get_link(pipe.name).roughness = pipe.k_mm / 1e3
         model.options.time.duration = 0
         model.options.time.pattern_start = hour * 3600
         model.options.hydraulic.accuracy = 1e-6
-        results = wntr().sim.EpanetSimulator(model).run_sim(str(folder / "epanet"))
-    return results.node["pressure"].iloc[0][model.junction_name_list]
+        return wntr().sim.EpanetSimulator(model).run_sim(str(folder / "epanet"))
+
+
+def epanet_pressures_m(path, net, folder, *, hour=0):
+    """By junction name."""
+    pressures = epanet_run(path, net, folder, hour=hour).node["pressure"].iloc[0]
+    return pressures.drop(net.ext_grid.name)

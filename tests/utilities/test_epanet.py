@@ -11,6 +11,7 @@ from pp_dhsizing.utilities import read_epanet
 from tests.utilities.one_pipe import (
     BAR_PER_M,
     epanet_pressures_m,
+    epanet_run,
     solved,
     stock,
     study,
@@ -94,6 +95,52 @@ def test_epanet_confirms_a_sized_town(formula, roughness, within_m, tmp_path):
     assert design.consumers.water_age_h.is_monotonic_increasing
 
 
+def changed_town(folder, old, new):
+    text = TOWN.format(formula="H-W", roughness=110)
+    assert old in text
+    return table(folder, text.replace(old, new), "town.inp")
+
+
+def test_a_valve_set_in_kpa(tmp_path):
+    net = read_epanet(changed_town(tmp_path, "PRV 30 0", "PRV 250 0\n[OPTIONS]\nPressure KPA"))
+    assert net.press_control.controlled_p_bar[0] == pytest.approx(2.5, rel=0.003)
+
+
+def test_a_check_valve_shuts_as_in_epanet(tmp_path):
+    path = changed_town(tmp_path, "600 150 110 0", "600 150 110 0 CV")
+    net = dhs.evaluate(read_epanet(path, time_h=0)).net
+    theirs = epanet_pressures_m(path, net, tmp_path)
+    assert pressures_m(net)[theirs.index].tolist() == pytest.approx(theirs.tolist(), abs=0.06)
+    assert abs(net.res_pipe.mdot_from_kg_per_s[3]) < 0.01
+
+
+def test_the_works_and_not_the_tank_supply_the_town(tmp_path):
+    path = changed_town(tmp_path, "1 a b 900", "1 a b 2900")
+    settings = study(pipes__catalogues=stock(tmp_path, 25, 125, 200))
+
+    def drained_l_per_s(net):
+        dhs.size_network(net, settings)
+        # The pattern has its mean at hour 2.
+        flows = epanet_run(path, net, tmp_path, hour=2).link["flowrate"]
+        return flows["4"].iloc[0] * 1e3
+
+    assert drained_l_per_s(read_epanet(path)) < 0.05
+    unlimited = read_epanet(path)
+    del unlimited.ext_grid["case_mean_demand_kg_per_s"]
+    assert drained_l_per_s(unlimited) > 5
+
+
+def test_a_junction_that_peaks_at_another_hour_is_served_then(tmp_path):
+    path = changed_town(tmp_path, "Süd 0 5", "Süd 0 5 night\n[PATTERNS]\nnight 2 0 0")
+    net = read_epanet(path)
+    design = dhs.size_network(net, study(pipes__catalogues=stock(tmp_path, 25, 125, 200)))
+    assert [each["name"] for each in design.summary["cases"]] == ["hour 0", "mean demand"]
+    assert "ring_without_reserve" in set(design.findings.kind)
+    for hour in range(3):
+        lowest_m = epanet_pressures_m(path, net, tmp_path, hour=hour)[["b", "c", "Süd"]].min()
+        assert lowest_m >= 2 / BAR_PER_M - 0.06
+
+
 def test_the_command_line_takes_an_inp_file_in_any_encoding(tmp_path):
     path = tmp_path / "TOWN.INP"
     path.write_bytes(
@@ -121,6 +168,9 @@ def test_the_command_line_takes_an_inp_file_in_any_encoding(tmp_path):
         ("HEAD curve", "POWER 9", "head curve"),
         ("PRV", "PSV", "is a PSV"),
         ("2 b c", "2 b nowhere", "nowhere"),
+        ("2 b c", "1 b c", "link 1 stands twice"),
+        ("Units LPS", "", "Units LPS"),
+        ("Units LPS", "Units LPS\nPressure PSI", "in METERS"),
         ("{formula}", "C-M", "C-M"),
         (TOWN, "[TITLE]\nNothing\n", r"town\.inp"),
     ],

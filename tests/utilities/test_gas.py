@@ -60,6 +60,7 @@ def test_buoyancy_lets_a_riser_be_smaller():
 
 def test_the_velocity_holds_where_the_gas_is_thinnest():
     net = make("hgas", TREE, {2: 0.05, 3: 0.03}, p_bar=4)
+    net.junction.loc[2, "tfluid_k"] = 294.15
     design = dhs.size_network(
         net, study(limits__min_pressure_bar=0.5, limits__max_velocity_m_per_s=25)
     )

@@ -111,6 +111,56 @@ def test_a_heavier_case_on_a_tree_is_still_proven():
     assert design.summary["optimality_gap"] < 1e-4
 
 
+def test_an_ext_grid_keeps_within_its_capacity(tmp_path):
+    def fed_by_the_near_one(most):
+        net = make("water", [(0, 1, 200), (1, 2, 1500)], {1: 10.0}, p_bar=4)
+        pp.create_ext_grid(net, 2, 4, 293.15)
+        net.ext_grid["max_mdot_kg_per_s"] = most
+        design = dhs.size_network(net, study(pipes__catalogues=stock(tmp_path, 10, 80, 125)))
+        mdot = -solved(net).res_ext_grid.mdot_kg_per_s
+        assert ("feed_unused" in set(design.findings.kind)) == (mdot.min() < 0.1)
+        return mdot[0]
+
+    assert fed_by_the_near_one(np.nan) > 9
+    assert fed_by_the_near_one([4, np.nan]) <= 4
+    with pytest.raises(dhs.InfeasibleError, match="over its limit of 4"):
+        fed_by_the_near_one(4)
+    with pytest.raises(dhs.InputError, match="no number"):
+        fed_by_the_near_one(["much", 4])
+
+
+def test_a_column_of_flows_is_a_load_case():
+    net = village()
+    net.sink["case_night_shift_kg_per_s"] = [np.nan, 20.0]
+    design = dhs.size_network(net)
+    net.sink.loc[1, "mdot_kg_per_s"] = 20.0
+    (case,) = design.summary["cases"]
+    assert case["name"] == "night shift"
+    assert case["min_consumer_pressure_bar"] == pytest.approx(lowest_bar(net))
+    assert lowest_bar(net) >= 2
+
+
+def test_a_source_may_not_overload_the_valley_below_it(tmp_path):
+    net = make("water", [(0, 1, 2000), (1, 2, 100)], {0: 1.0}, p_bar=3, heights=[60, 0, 50])
+    pp.create_source(net, 2, 5.0)
+    sizes = stock(tmp_path, 65, 80, 125)
+    dhs.size_network(net, study(limits__max_pressure_bar=10, pipes__catalogues=sizes))
+    assert 8.9 < solved(net).res_junction.p_bar.max() <= 10
+
+
+def test_simultaneity_is_not_dropped_in_silence():
+    findings = dhs.evaluate(village(), study(demand__simultaneity="winter")).findings
+    assert "demand.simultaneity" in findings.message[findings.kind == "setting_for_heat"].item()
+
+
+def test_heat_pipes_only_on_request(tmp_path):
+    asked = dhs.size_network(village(), study(pipes__catalogues="en253-series-2"))
+    assert set(asked.segments.catalogue) == {"en253-series-2"}
+    assert "setting_for_heat" in set(asked.findings.kind)
+    template = dhs.Study.from_toml(table(tmp_path, dhs.Study().to_toml(), "study.toml"))
+    assert set(dhs.size_network(village(), template).segments.catalogue) == {"pe100-sdr11"}
+
+
 def test_a_second_ext_grid_stands_in_for_the_first():
     net = village()
     pp.create_ext_grid(net, 3, 5.6, 293.15, name="tower")
@@ -226,6 +276,7 @@ def test_the_cost_function():
         ("Diameter (in);Unit cost;unit\n8;30,48;EUR/ft\n", 203.2, 100),
         ("outer_diameter_mm,wall_mm,price\n225,20.5,70\n", 184, 70),
         ("network,diameter_m,cost\nother,0.3,1\nVillage,0.2,9\n", 200, 9),
+        ("diameter_mm,price,material\n200,9,PE 100\n", 200, 9),
         ("diameter_mm\n200\n", 200, 10 + 2700 * 0.04),
     ],
 )
