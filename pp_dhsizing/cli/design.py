@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from pp_dhsizing.cli.common import Out, Preset, Settings, StudyFile, reporting, study_from
-from pp_dhsizing.errors import InputError
+from pp_dhsizing.errors import InfeasibleError, InputError
 
 
 def _option(name: str, metavar: str, text: str) -> Any:
@@ -67,9 +67,8 @@ def design(
         check_writable(out)
         from pp_dhsizing.building import unsized_network
 
-        text = _size(
-            unsized_network(streets, buildings, plant or [*chosen.input.plants], chosen), None, out
-        )
+        net = unsized_network(streets, buildings, plant or [*chosen.input.plants], chosen)
+        text = _size(net, None, out)
     typer.echo(text)
 
 
@@ -100,9 +99,24 @@ def size(
 
 def _size(net: Any, study: Any, out: Path) -> str:
     from pp_dhsizing.cli.summary import summary_text
+    from pp_dhsizing.files.atomic import keeping_copies
+    from pp_dhsizing.network.record import findings_of
     from pp_dhsizing.output import write_results
     from pp_dhsizing.sizes import size_network
 
-    result = size_network(net, study)
-    write_results(result, out)
-    return f"{summary_text(result)}\n\nWritten to {out}; start with report.html."
+    try:
+        result = size_network(net, study)
+    except InfeasibleError as error:
+        # No findings will be written, and this one is the likeliest cause.
+        doubts = [each.message for each in findings_of(net) if each.kind == "load_implausible"]
+        if doubts:
+            raise InfeasibleError(f"{error}\nCheck the loads first. {doubts[0]}") from None
+        raise
+    # Outside the folder of an earlier run, files of these names are the user's own.
+    own = [] if (out / "summary.json").is_file() else [out / "study.toml", out / "net.json"]
+    with keeping_copies(own) as copies:
+        write_results(result, out)
+    kept = "".join(
+        f"\nThe {file.name} that was there is now {to.name}." for file, to in copies.items()
+    )
+    return f"{summary_text(result)}\n\nWritten to {out}; start with report.html.{kept}"

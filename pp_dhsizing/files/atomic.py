@@ -1,6 +1,7 @@
 """Writing a set of files whole or not at all."""
 
 import errno
+import itertools
 import os
 import shutil
 import tempfile
@@ -68,6 +69,23 @@ def staged_file(path: PathLike) -> Iterator[Path]:
         _check_replaceable(file)
     with staged_folder(file.parent) as folder:
         yield folder / file.name
+
+
+@contextmanager
+def keeping_copies(files: Iterable[Path]) -> Iterator[dict[Path, Path]]:
+    """Copy those of `files` that exist to free names beside them, and undo that after an error."""
+    copies: dict[Path, Path] = {}
+    try:
+        for file in filter(Path.is_file, files):
+            names = (file.with_stem(f"{file.stem}_before_{n}") for n in itertools.count(1))
+            copies[file] = next(name for name in names if not os.path.lexists(name))
+            with _as_input_error(copies[file]):
+                shutil.copy2(file, copies[file])
+        yield copies
+    except BaseException:
+        for copy in copies.values():
+            copy.unlink(missing_ok=True)
+        raise
 
 
 class _UndoError(InputError):

@@ -38,8 +38,8 @@ _FROM_TEXT: dict[str, Any] = {
 _DTYPES = re.compile(
     r"(u?int|float)\d+|bool(ean)?|str(ing)?|(datetime|timedelta)64\[\w+(, [\w/+:-]+)?]", re.I
 )
-# pandas takes columns of these names for dates, and pandapower takes "geo" for GeoJSON.
-_READ_BY_NAME = re.compile(r"^(\[|timestamp)|(_at|_time|^modified|^date|^datetime|^geo)$", re.I)
+# pandas takes columns of these names for dates, and pandapower "geo" and "_class" for its own.
+_READ_BY_NAME = re.compile(r"^(\[|_|timestamp)|(_at|_time|^modified|^date|^datetime|^geo)$", re.I)
 _UNSAFE_TEXT = re.compile("[\0\ud800-\udfff]")
 
 
@@ -48,8 +48,8 @@ def read(net: Net) -> dict[str, Any]:
     record: dict[str, Any] = net.get(KEY, {})
     if record and record.get("format_version") != FORMAT_VERSION:
         raise InputError(
-            f"The net was saved by pp_dhsizing in format {record.get('format_version')}, and this "
-            f"release reads {FORMAT_VERSION}. Upgrade pp_dhsizing."
+            f"The net was saved by pp_dhsizing in format {record.get('format_version')!r}, and "
+            f"this release reads {FORMAT_VERSION}. Upgrade pp_dhsizing."
         )
     return record
 
@@ -93,8 +93,10 @@ def parsed_study(text: str) -> Study:
 
 def crs_of(net: Net, study: Study) -> pyproj.CRS | None:
     stated = read(net).get("crs") or study.input.crs
+    if not stated or stated.lower() == "local":
+        return None
     try:
-        return pyproj.CRS.from_user_input(stated) if stated else None
+        return pyproj.CRS.from_user_input(stated)
     except pyproj.exceptions.CRSError:
         raise InputError(f'input.crs: "{stated}" is no CRS. Give one like "EPSG:25832".') from None
 
@@ -110,20 +112,21 @@ def packed(layer: gpd.GeoDataFrame) -> pd.DataFrame:
     table = pd.DataFrame(layer.drop(columns=layer.geometry.name))
     types = fragile(layer)
     encode = json.JSONEncoder(default=_for_json, skipkeys=True).encode
-    for name in types:
+    names = {stored[1:-1]: stored for stored in types}
+    for name in names:
         values = table[name].astype(object)
         texts = [
             encode(v) if known else None for v, known in zip(values, values.notna(), strict=True)
         ]
         table[name] = pd.Series(texts, table.index, dtype=object)
-    table = table.rename(columns={name: f"[{name}]" for name in types})
+    table = table.rename(columns=names)
     return table.assign(geometry=shapely.to_wkb(layer.geometry.to_numpy(), hex=True))
 
 
 def fragile(layer: gpd.GeoDataFrame) -> dict[str, str]:
-    """The type of each column that `to_json` or `from_json` would spoil."""
+    """The type of each column that `to_json` or `from_json` would spoil, by its stored name."""
     return {
-        name: _type_of(values)
+        f"[{name}]": _type_of(values)
         for name, values in layer.items()
         if name != layer.geometry.name and (_READ_BY_NAME.search(name) or not _is_plain(values))
     }
@@ -136,7 +139,7 @@ def unpacked(
     wkb, table = table["geometry"].astype(object), table.drop(columns="geometry")
     stored = [name for name in table if name.startswith("[")]
     for name in stored:
-        kind = (types or {}).get(name[1:-1], "object")
+        kind = (types or {}).get(name, "object")
         parse = _FROM_TEXT.get(kind, lambda value: value)
         cells = [parse(json.loads(v)) if isinstance(v, str) else None for v in table[name]]
         values = pd.Series(cells, table.index, dtype=object)

@@ -95,6 +95,20 @@ def test_a_refusal_writes_nothing(layers, tmp_path, more, code, words):
     assert set(tmp_path.iterdir()) == before
 
 
+def test_plain_metres_into_the_folder_of_the_study(tmp_path):
+    (tmp_path / "s.csv").write_text('wkt\n"LINESTRING (0 0, 100 0)"')
+    (tmp_path / "b.csv").write_text("x,y,peak_kw\n60,10,20")
+    (tmp_path / "study.toml").write_text("# mine\n[input]\ncrs = 'local'")
+    files = tmp_path / "s.csv", tmp_path / "b.csv", "--study", tmp_path / "study.toml"
+    command = "design", *files, "--plant", "0,0", "--out", tmp_path
+    assert "is now study_before_1.toml" in run(*command).stdout
+    assert (tmp_path / "study_before_1.toml").read_text().startswith("# mine")
+    assert summary(tmp_path)["trench_length_m"] == pytest.approx(70)
+
+    refused = run(*command, "--set", "demand.scale=1e6")
+    assert refused.exit_code == 3 and "If the loads are in W" in refused.stderr
+
+
 def test_size_a_net_without_geodata(tmp_path):
     pp.to_json(heat_net(), str(tmp_path / "mine.json"))
     (tmp_path / "out").mkdir()

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from pp_dhsizing.errors import InputError
-from pp_dhsizing.files.atomic import check_writable, staged_file, staged_folder
+from pp_dhsizing.files.atomic import check_writable, keeping_copies, staged_file, staged_folder
 
 
 def content(folder):
@@ -109,3 +109,10 @@ def test_check_writable(earlier):
             check_writable(earlier / out)
     with pytest.raises(InputError, match="Cannot write"):
         check_writable(earlier / ("x" * 300))
+
+
+def test_copies_go_again_after_an_error(tmp_path):
+    (tmp_path / "a.toml").write_text("mine")
+    with pytest.raises(KeyError), keeping_copies([tmp_path / "a.toml", tmp_path / "absent"]):
+        raise KeyError
+    assert [file.name for file in tmp_path.iterdir()] == ["a.toml"]

@@ -41,7 +41,7 @@ TYPES = {
 NAMES = [
     *("date", "created_at", "Timestamp", "geo", "[geo]", "1", "a.b", 'a"b', "index", "crs"),
     *("fid", "FID", "geom", "Geometry", "Segment", "Gebäudefunktion1", "Gebäudefunktion2"),
-    "建物の名前です",
+    *("建物の名前です", "_module", "_class"),
 ]
 TEXTS = ["2020-01-01", "2021-02-03", "2022-03-04"]
 
