@@ -47,15 +47,31 @@ def find_column(frame: pd.DataFrame, name: str, *aliases: str) -> str | None:
     for wanted in (name, *aliases):
         found = matching_names(frame.columns, wanted)
         found += [twin for each in found if (twin := f"{each} (2)") in frame.columns]
+        remedy = "Rename or remove all but one."
+        if len(found) == 1 and fold(found[0]) != fold(wanted):
+            found += _numbered_cuts(frame.columns, found[0])
+            remedy = "A shapefile cuts names to 10 characters: name the column as it is there."
         if len(found) > 1:
             where = f"{frame.attrs['source']}: " if "source" in frame.attrs else ""
             raise InputError(
-                f'{where}{len(found)} columns could be "{wanted}": {quoted(found)}. '
-                "Rename or remove all but one."
+                f'{where}{len(found)} columns could be "{wanted}": {quoted(found)}. {remedy}'
             )
         if found:
             return found[0]
     return None
+
+
+def _numbered_cuts(names: Iterable[object], cut: str) -> list[str]:
+    """Of long names that begin alike, the first is cut, and the others end in a number."""
+    stems = {str(name): re.sub(r"\ufffd?(_\d+|\d\d)$", "", str(name)) for name in names}
+    whole = cut.rstrip("\ufffd")
+    return [
+        name
+        for name, stem in stems.items()
+        if name not in (cut, stem)
+        and whole.startswith(stem)
+        and len(stem) >= max(len(whole) - 3, 2)
+    ]
 
 
 def require_column(frame: pd.DataFrame, name: str, *aliases: str, source: str) -> str:

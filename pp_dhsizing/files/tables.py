@@ -25,7 +25,7 @@ MAX_CELLS = 50_000_000
 
 _DELIMITERS = ("\t", ";", "|", ",")
 _SAMPLE_ROWS = 200
-_COMMENT = re.compile(r"^[ \t]*#(?:[ #].*)?$", re.MULTILINE)
+_COMMENT = re.compile(r"^[ \t]*(?:#(?:[ #].*)?|```\w*)$", re.MULTILINE)
 _LETTER = re.compile(r"(?!(?<=\d)[eE][-+]\d)[^\W\d_]")  # But not the one in "1e-05".
 
 # The number that the user sees, and the cells, with None for an empty one.
@@ -69,6 +69,8 @@ def read_table(
         raise InputError(
             f"{file} is an old .xls workbook, or has a password. Save it as plain .xlsx or CSV."
         )
+    if magic == b"SQLi" or file.suffix.lower() in (".shp", ".dbf", ".geojson", ".fgb"):
+        raise InputError(f"{file} is GIS data, and a table is due here. Save it as CSV or XLSX.")
     if magic == b"PK\x03\x04":
         rows, delimiter = _workbook_rows(file, sheet, names), None
     elif sheet is not None:

@@ -86,8 +86,7 @@ def read_drawn(
     settle(pipes, reading, other=houses)
     usable = usable_lines(pipes)
     reference = Reference.of(pipes, pipes.shapes[usable])
-    drawn_m = record.drawn_m if record else {}
-    lines = network_lines(pipes, reference.frame, reading, usable=usable, drawn_m=drawn_m)
+    lines = network_lines(pipes, reference.frame, reading, usable=usable, record=record)
     new_ends = loose_ends(lines)
 
     if is_exported(houses):

@@ -34,6 +34,7 @@ def exported_buildings(
     `new_ends` are the points, in metres, up to which lines have been drawn since the export.
     """
     nodes = _nodes(layer, reference.frame)
+    layer.keys = None  # They are those of the export, not of the buildings.
     align(layer, reference, study)
     buildings, demands = read_buildings(
         layer, reference.frame, _as_exported(layer, study), unit_m=1

@@ -149,9 +149,9 @@ def _record_text(file: Path) -> str | None:
         with closing(sqlite3.connect(address, uri=True)) as database:
             return gpkg_record(database)
     if kind == "geojson":
-        text = _text(file)
-        ends = [found.end() for found in _MEMBER.finditer(text)]
-        return text[ends[-1] :] if ends else None
+        others = (sibling(file, layer) for layer in ("plants", "consumers", "findings"))
+        copies = (_member(other) for other in others if other.is_file())
+        return _member(file) or next((c for c in copies if c and '"study_toml"' in c), None)
     if kind == "shp" and sidecar(file).is_file():
         return _text(sidecar(file))
     if kind == "zip":
@@ -160,6 +160,13 @@ def _record_text(file: Path) -> str | None:
                 with zipfile.ZipFile(file) as archive:
                     return decode(archive.read(member), source=str(file))
     return None
+
+
+def _member(file: Path) -> str | None:
+    """A GeoJSON file from its record on."""
+    text = _text(file)
+    ends = [found.end() for found in _MEMBER.finditer(text)]
+    return text[ends[-1] :] if ends else None
 
 
 def _text(file: Path) -> str:

@@ -15,7 +15,8 @@ from pp_dhsizing.gis.frame import MetricFrame
 from pp_dhsizing.gis.read import values
 from pp_dhsizing.gis.read.heights import z_unit_m
 from pp_dhsizing.gis.read.layer import Layer
-from pp_dhsizing.gis.read.streets import nominal_size, street_lines
+from pp_dhsizing.gis.read.streets import check_sizes, nominal_size, street_lines
+from pp_dhsizing.gis.write_record import Record
 from pp_dhsizing.study import Study
 
 _STATUS = {word: word for word in ("", "new", "locked", "existing", "replaceable")}
@@ -25,22 +26,33 @@ _SAME_LENGTH_M = 0.02
 
 
 def network_lines(
-    layer: Layer, frame: MetricFrame, study: Study, *, usable: Bools, drawn_m: dict[int, float]
+    layer: Layer, frame: MetricFrame, study: Study, *, usable: Bools, record: Record | None
 ) -> gpd.GeoDataFrame:
     """The lines as `drawn_layout` takes them, and whether each is `unchanged` since its export.
 
-    `drawn_m` is that of the export's record. `pipe_length_m` is the length that such a line
-    stands for, and NaN for all others.
+    `pipe_length_m` is the length that a line stands for if it is not drawn to scale, else NaN.
     """
     status, std_type, dn = _specifications(layer, study, usable)
+    check_sizes(layer, std_type, dn, study, used=usable)
     numbers = ["segment", "length_m", "low_m", "high_m", "from_height_m", "to_height_m"]
     stated = pd.DataFrame({name: _numbers(layer, name) for name in numbers}, layer.features.index)
+    # Taken to lie in the ground, a planned pipe would cost nothing.
+    planned = (status == "replaceable") & np.isin(
+        stated["segment"], record.replaced if record else []
+    )
+    layer.note_each(
+        "replacement_planned",
+        "its size is that of a planned replacement, so it is priced as a new pipe. If it has been "
+        'built, set its status to "existing".',
+        at=planned,
+    )
+    status = np.where(planned, "new", status)
     kind = values.by_value(_column(layer, "kind"), fold)
     stated = stated.assign(status=status, std_type=std_type, dn=dn, kind=kind)
 
     lines = street_lines(layer, frame, study, usable=usable, unit_m=z_unit_m(layer))
     lines[stated.columns] = stated.loc[lines["row"]].reset_index(drop=True)
-    schematic_m = lines["segment"].map(drawn_m).astype(float)
+    schematic_m = lines["segment"].map(record.drawn_m if record else {}).astype(float)
     lines["pipe_length_m"] = lines["length_m"].where(schematic_m.notna())
     lines["length_m"] = schematic_m.fillna(lines["length_m"])
     off_m = np.abs(frame.length_m(lines.geometry) - lines["length_m"])

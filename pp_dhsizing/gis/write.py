@@ -61,6 +61,7 @@ def write_layers(
         crs=None if crs is None else crs.to_wkt(),
         drawn_m=_lines_not_to_scale(ordered["segments"]),
         idle_plants=_idle_plants(layers.get("plants")),
+        replaced=_replaced(ordered["segments"]),
     )
     before = local_path(earlier or file)
     with staged_file(file) as staged, tempfile.TemporaryDirectory() as scratch:
@@ -73,7 +74,8 @@ def write_layers(
         else:
             write_shapefiles(ordered, plain, record, earlier=before)
         for each in list(plain.parent.iterdir()):
-            name = file.name if each == plain else file.stem + each.name.removeprefix(_STEM)
+            ending = file.suffix if each.suffix == suffix else each.suffix
+            name = file.stem + each.stem.removeprefix(_STEM) + ending
             shutil.move(each, staged.with_name(name))
         written = [file.with_name(each.name) for each in staged.parent.iterdir()]
     return sorted(written, key=lambda each: (each != file, each))
@@ -84,6 +86,13 @@ def _idle_plants(plants: gpd.GeoDataFrame | None) -> list[tuple[float, float]]:
         return []
     places = shapely.get_coordinates(plants.geometry[plants["p_bar"].isna()].to_numpy())
     return [(x, y) for x, y in places[np.isfinite(places).all(axis=1)].tolist()]
+
+
+def _replaced(segments: gpd.GeoDataFrame) -> list[int]:
+    if not {"segment", "status", "investment"} <= {*segments}:
+        return []
+    planned = (segments["status"] == "replaceable") & (segments["investment"] > 0)
+    return [int(number) for number in segments["segment"][planned]]
 
 
 def _lines_not_to_scale(segments: gpd.GeoDataFrame) -> dict[int, float]:

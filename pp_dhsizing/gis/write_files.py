@@ -29,9 +29,10 @@ def write_geojson(layers: Mapping[str, gpd.GeoDataFrame], path: Path, record: Re
     for layer, frame in layers.items():
         table, record.renamed[layer] = plain_table(layer, frame)
         tables[layer] = _in_wgs84(table, path)
+    # A GIS drops the record from each file that it saves, so every file has it.
+    about = record.model_dump()
     for layer, table in tables.items():
         dates_as_text(table)
-        about = record.model_dump(include=None if layer == "segments" else {"format_version"})
         shapes = shapely.to_geojson(shapely.orient_polygons(table.geometry.to_numpy()))
         features = ",\n".join(
             f'{{"type":"Feature","properties":{properties},"geometry":{shape or "null"}}}'

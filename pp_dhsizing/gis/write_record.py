@@ -26,6 +26,8 @@ class Record(BaseModel):
         By segment, the length of a line that is not as long as its pipes.
     idle_plants
         The places, in `crs`, of the plants that are no part of the network.
+    replaced
+        The `replaceable` segments whose size is that of a planned pipe, not of the one laid.
     """
 
     format_version: int = FORMAT_VERSION
@@ -35,6 +37,7 @@ class Record(BaseModel):
     long_texts: dict[str, str] = {}
     drawn_m: dict[int, float] = {}
     idle_plants: list[tuple[float, float]] = []
+    replaced: list[int] = []
 
 
 def gpkg_record(database: sqlite3.Connection) -> str | None:

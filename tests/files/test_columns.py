@@ -1,3 +1,6 @@
+import warnings
+
+import geopandas as gpd
 import pandas as pd
 import pytest
 
@@ -41,3 +44,14 @@ def test_a_missing_column_lists_those_there_are():
     frame = pd.DataFrame(columns=["id", "Last_kW", "geometry"])
     with pytest.raises(InputError, match=r'b.shp has no .* are "id", "Last_kW". Did .* "Last_kW"'):
         require_column(frame, "lst_kw", source="b.shp")
+
+
+def test_a_long_name_is_not_taken_for_another_that_is_cut_alike(tmp_path):
+    loads = {"Heizlast_kW_2020": [20], "Heizlast_kW_2030": [15], "Heiz_1": [0]}
+    with warnings.catch_warnings(action="ignore"):
+        gpd.GeoDataFrame(loads, geometry=[None], crs=4326).to_file(tmp_path / "a.shp")
+    frame = gpd.read_file(tmp_path / "a.shp")
+    with pytest.raises(InputError, match='"Heizlast_k", "Heizlast_1"'):
+        find_column(frame, "Heizlast_kW_2030")
+    assert find_column(frame, "heizlast_k") == "Heizlast_k"
+    assert find_column(frame.drop(columns="Heizlast_1"), "Heizlast_kW_2020") == "Heizlast_k"

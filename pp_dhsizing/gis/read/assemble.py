@@ -9,7 +9,7 @@ import shapely
 from pp_dhsizing.findings import Finding
 from pp_dhsizing.gis.read.buildings import read_buildings
 from pp_dhsizing.gis.read.crs import Reference, align, settle
-from pp_dhsizing.gis.read.heights import z_unit_m
+from pp_dhsizing.gis.read.heights import drop_stray_heights, z_unit_m
 from pp_dhsizing.gis.read.layer import Source
 from pp_dhsizing.gis.read.layers import read_layer
 from pp_dhsizing.gis.read.loads import load_columns
@@ -51,6 +51,9 @@ def read_site(streets: Source, buildings: Source, plants: PlantSource, study: "S
     attributes, demands = read_buildings(houses, frame, study, unit_m=unit_m)
     plant_points, plant_findings = read_plants(plants, reference, study)
     findings = ways.findings + houses.findings + plant_findings
+    if not study.input.height_column:
+        findings += drop_stray_heights(demands, lines, frame, "building")
+        findings += drop_stray_heights(plant_points, lines, frame, "plant")
 
     if study.routing.existing_file:
         pipes = read_layer(study.routing.existing_file, role="pipes", study=study)

@@ -8,7 +8,7 @@ import pandas as pd
 import shapely
 
 from pp_dhsizing.arrays import Bools
-from pp_dhsizing.files.columns import require_column
+from pp_dhsizing.files.columns import fold, matching_names, require_column
 from pp_dhsizing.gis.frame import MetricFrame
 from pp_dhsizing.gis.read import values
 from pp_dhsizing.gis.read.heights import ground_heights
@@ -32,7 +32,7 @@ def read_buildings(
     layer: Layer, frame: MetricFrame, study: "Study", *, unit_m: float
 ) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame]:
     """`Site.buildings` and `Site.demands` from a layer in the CRS of `frame`."""
-    own = layer.features
+    own = _with_keys(layer, study)
     keys = [*load_columns(study), study.demand.id_column, study.input.height_column]
     layer.features = with_tags(own, keys + values.rule_columns(study.demand.exclude))
     table = read_load_table(layer, study, expect=load_columns(study))
@@ -69,6 +69,17 @@ def read_buildings(
         "reason": pd.Series(reason, dtype=object),
     }
     return _attributes(own, table), gpd.GeoDataFrame(demands, geometry=places)
+
+
+def _with_keys(layer: Layer, study: "Study") -> gpd.GeoDataFrame:
+    """The features with their ids as an attribute, unless those are the mere row numbers."""
+    keys, features = layer.keys, layer.features
+    if keys is None or matching_names(features.columns, str(keys.name)):
+        return features
+    is_row_number = keys.name == "fid" and np.array_equal(keys, features.index)
+    if not is_row_number or fold(study.demand.id_column) == "fid":
+        features.insert(0, keys.name, keys.to_numpy())
+    return features
 
 
 def _places(layer: Layer, frame: MetricFrame) -> tuple[np.ndarray, np.ndarray]:

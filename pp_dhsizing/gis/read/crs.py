@@ -25,6 +25,8 @@ FAR_M = 50_000.0
 _OUT_OF_TOWN_M = 10_000.0
 _LOCAL = "local"
 _WGS84 = "EPSG:4326"
+# German surveys put the UTM zone in front of x, and their files often declare plain UTM.
+_ZONE_IN_X = {31: 5649, 32: 4647, 33: 5650}
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,7 @@ class Reference:
     frame: MetricFrame
     box: shapely.Geometry
     seen: str
+    role: str
 
     @classmethod
     def of(cls, layer: Layer, shapes: Any = None) -> "Reference":
@@ -43,7 +46,7 @@ class Reference:
         frame = MetricFrame.around(shapes, layer.features.crs)
         corners = shapely.box(*shapely.total_bounds(shapes))
         box = shapely.envelope(frame.to_metres(corners))
-        return cls(layer.source, frame, box, _seen(shapes, layer.features.crs))
+        return cls(layer.source, frame, box, _seen(shapes, layer.features.crs), layer.role)
 
 
 def stated_crs(study: "Study") -> CRS | None:
@@ -139,12 +142,37 @@ def _apart(layer: Layer, reference: Reference, distance_m: float) -> InputError:
         remedy = "Give X,Y in the CRS of the streets, east first."
     elif target is not None and _distance_m(shapes, target, reference) <= NEAR_M:
         remedy = "The coordinates match, so one of the two is wrong: --crs states the right one."
+    elif _meets_if_turned(layer, reference):
+        remedy = (
+            "They meet if the other has north first. --crs cannot settle that: set "
+            f'input.swap_xy = ["{reference.role}"].'
+        )
+    elif zoned := _zone_remedy(shapes):
+        remedy = zoned
     else:
         remedy = "Check that they are of one place. If a CRS is missing or wrong, --crs states it."
     return InputError(
         f"{layer.source} does not overlap {reference.source}{away}. "
         f"It has {_seen(shapes, layer.features.crs)}; the other has {reference.seen}. {remedy}"
     )
+
+
+def _meets_if_turned(layer: Layer, reference: Reference) -> bool:
+    crs, target = layer.features.crs, reference.frame.crs
+    if crs is None or target is None or _fault(layer.shapes, crs):
+        return False
+    try:
+        turned = map_xy(_reproject(layer.shapes, crs, target), lambda x, y: (y, x))
+    except ProjError:
+        return False
+    return _distance_m(turned, target, reference) <= NEAR_M
+
+
+def _zone_remedy(shapes: Any) -> str | None:
+    zone = int(_middle(shapes)[0] // 1e6)
+    if zone not in _ZONE_IN_X:
+        return None
+    return f"x seems to begin with the UTM zone {zone}: if so, say --crs EPSG:{_ZONE_IN_X[zone]}."
 
 
 def _note_reading(
@@ -183,6 +211,8 @@ def _note_stated(layer: Layer, declared: CRS | None, stated: CRS) -> None:
 
 def _remedy(layer: Layer, shapes: Any, other: Layer | None) -> str:
     declared = layer.features.crs
+    if zoned := _zone_remedy(shapes):
+        return zoned
     if declared is not None and _fault(map_xy(shapes, lambda x, y: (y, x)), declared) is None:
         return (
             f'x and y may be swapped: if so, set input.swap_xy = ["{layer.role}"]. Otherwise '

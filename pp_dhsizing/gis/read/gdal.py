@@ -41,6 +41,7 @@ _HARMLESS = re.compile(
     "closed ring|organizePolygons|Several features with id|Measured|winding order|as JSON"
     "|non conformant file extension|only be partially supported"
 )
+_QUOTED_NUMBERS = re.compile(r'("coordinates"\s*:\s*)((?:\[\s*)+"[-+\d\s.,eE"\[\]]*\])')
 _LINKED_CRS = re.compile(r'"crs"\s*:\s*\{(?:[^{}]|\{[^{}]*\})*?"type"\s*:\s*"(?:link|url)', re.I)
 
 
@@ -99,8 +100,10 @@ def read_vector(chosen: Candidate, *, source: str, role: Role, encoding: str | N
             features = _read(openable(chosen.file), source, layer=chosen.layer)
         else:
             raise InputError(f"{source} is not the layer that its name says. Unpack it first.")
+    name = features.index.name
+    keys = pd.Series(features.index, name=name) if name and kind in ("gpkg", "geojson") else None
     features.index = pd.RangeIndex(1, len(features) + 1)
-    layer = Layer(features, source, role)
+    layer = Layer(features, source, role, keys=keys)
     for kind_of_note, message in notes + [("file_warning", message) for message in messages]:
         layer.note(kind_of_note, message)
     return layer
@@ -121,6 +124,9 @@ def _read(data: str | bytes, source: str, **options: Any) -> gpd.GeoDataFrame:
     for name, dtype in zip(info["fields"], info["dtypes"], strict=True):
         if dtype.startswith(("int", "bool")) and name in frame and frame[name].dtype.kind == "f":
             frame[name] = _whole_numbers(frame[name], dtype, data, options)
+    # GeoJSON has no name for its ids, and GDAL counts from 0 where it has none.
+    is_count = frame.index.equals(pd.RangeIndex(len(frame)))
+    frame.index.name = info["fid_column"] or (None if is_count else "id")
     return frame
 
 
@@ -154,6 +160,8 @@ def _read_geojson(
             f'{source} gives its CRS as a link, which is not followed. Remove its "crs" member '
             "and state the CRS with --crs."
         )
+    # GDAL drops a shape whose numbers are in quotes, as some web services write them.
+    text = _QUOTED_NUMBERS.sub(lambda found: found[1] + found[2].replace('"', ""), text)
     try:
         features = _read(text.lstrip().encode(), source, DATE_AS_STRING="YES")
     except (DataSourceError, DataLayerError):

@@ -2,14 +2,16 @@
 
 from typing import TYPE_CHECKING
 
+import geopandas as gpd
 import numpy as np
 import shapely
 
 from pp_dhsizing.arrays import Bools, Floats
 from pp_dhsizing.files.columns import find_column
-from pp_dhsizing.gis.frame import horizontal
+from pp_dhsizing.findings import Finding
+from pp_dhsizing.gis.frame import MetricFrame, horizontal
 from pp_dhsizing.gis.read.layer import Layer
-from pp_dhsizing.gis.read.shapes import lowest_z, marked
+from pp_dhsizing.gis.read.shapes import lowest_z, marked, middles
 
 if TYPE_CHECKING:
     from pp_dhsizing.study import Study
@@ -17,6 +19,8 @@ if TYPE_CHECKING:
 _LOWEST_M, _HIGHEST_M = -450.0, 6000.0
 # Where the ground is mostly above this, a height of exactly 0 is a blank and not the shore.
 _INLAND_M = 30.0
+# Estimates of the most that the ground can rise beside a street: a wall, then a slope.
+_STEP_M, _STEEPEST = 15.0, 0.5
 _NO_DATA = "a height that stands for no data, such as 0 or -9999, is not used."
 
 
@@ -67,6 +71,38 @@ def line_heights(layer: Layer, lines: np.ndarray, owner: np.ndarray, unit_m: flo
         return np.asarray(shapely.force_2d(lines))
     scaled = shapely.linestrings(points, indices=line)
     return np.asarray(np.where(flat, shapely.force_2d(lines), scaled))
+
+
+def drop_stray_heights(
+    places: gpd.GeoDataFrame, streets: gpd.GeoDataFrame, frame: MetricFrame, noun: str
+) -> list[Finding]:
+    """Empty `height_m` where Z cannot be the ground, as it is far from that of the street."""
+    lines = streets.geometry[streets.has_z & (streets["level"] == 0)].to_numpy()
+    heights = places["height_m"].to_numpy()
+    given = np.flatnonzero(~np.isnan(heights) & places.geometry.notna().to_numpy())
+    if not (len(lines) and len(given)):
+        return []
+    points = middles(places.geometry.to_numpy()[given])
+    (_, line), distance_m = shapely.STRtree(lines).query_nearest(
+        points, return_distance=True, all_matches=False
+    )
+    along = shapely.line_locate_point(lines[line], points)
+    ground_m = shapely.get_z(shapely.line_interpolate_point(lines[line], along))
+    stray = np.abs(heights[given] - ground_m) > _STEP_M + _STEEPEST * distance_m
+    findings = [
+        Finding(
+            "height_unknown",
+            f"The Z of this {noun} is {own:.1f} m, and that of the nearest street {ground:.1f} m. "
+            "It is not used; give it in input.height_column if it is right.",
+            point.x,
+            point.y,
+        )
+        for own, ground, point in zip(
+            heights[given[stray]], ground_m[stray], frame.from_metres(points[stray]), strict=True
+        )
+    ]
+    places.loc[places.index[given[stray]], "height_m"] = np.nan
+    return findings
 
 
 def _known(layer: Layer, heights: Floats) -> Floats:

@@ -39,6 +39,8 @@ class Layer:
         What the index is called in messages.
     decimal
         The decimal mark, where the user has stated it.
+    keys
+        The features' ids, where the format holds them apart from the attributes.
     """
 
     features: gpd.GeoDataFrame
@@ -46,6 +48,7 @@ class Layer:
     role: Role
     noun: str = "row"
     decimal: str | None = None
+    keys: pd.Series | None = None
     _notes: list[tuple[str, str, int | None]] = field(default_factory=list, repr=False)
 
     @property

@@ -58,6 +58,7 @@ def read_layer(
         raise InputError(
             f"The {role} must be a path or a GeoDataFrame, not {type(source).__name__}."
         )
+    found.features.attrs["source"] = found.source  # For messages about its columns.
     found.decimal = study.input.decimal_mark
     _tidy_geometry(found, swap=role in study.input.swap_xy)
     return found

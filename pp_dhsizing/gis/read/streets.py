@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from pp_dhsizing.arrays import Bools, Ints
+from pp_dhsizing.arrays import Bools, Floats, Ints
+from pp_dhsizing.catalogue.products import all_built_in, offered
 from pp_dhsizing.files.columns import find_column, fold, list_columns, quoted, require_column
+from pp_dhsizing.findings import some
 from pp_dhsizing.gis.frame import MetricFrame
 from pp_dhsizing.gis.read import values
 from pp_dhsizing.gis.read.heights import line_heights
@@ -81,6 +83,7 @@ def existing_lines(
     """The layer of pipes in the ground as in `Site.streets`."""
     used = usable_lines(layer)
     std_type, dn = _sizes(layer, used)
+    check_sizes(layer, std_type, dn, study, used=used)
     attributes = {
         "road_class": classify(layer, study, used=used),
         "level": 0,
@@ -219,6 +222,22 @@ def _sizes(layer: Layer, used: Bools) -> tuple[np.ndarray, np.ndarray]:
             f'there is no size in {layer.rows(unsized)}. Fill in "std_type", or "dn" as in 100.'
         )
     return std_type, dn
+
+
+def check_sizes(
+    layer: Layer, std_type: np.ndarray, dn: Floats, study: "Study", *, used: Bools
+) -> None:
+    """Refuse a size that is not in the catalogues, while its row can still be named."""
+    products = offered(study)
+    names = pd.concat([products, all_built_in()])["std_type"].str.lower()
+    known = pd.Series(std_type).astype(str).str.lower().isin(names) | np.isin(dn, products["dn"])
+    if (wrong := used & ~known.to_numpy() & (pd.notna(std_type) | ~np.isnan(dn))).any():
+        sizes = (name or f"DN {n:g}" for name, n in zip(std_type[wrong], dn[wrong], strict=True))
+        raise layer.error(
+            f"no catalogue of the study holds {quoted(dict.fromkeys(sizes))} "
+            f'({layer.rows(wrong)}). Give a "dn" of {some(sorted({*map(int, products["dn"])}), 40)}'
+            ", or add the catalogue to pipes.catalogues."
+        )
 
 
 def nominal_size(text: str) -> float:

@@ -7,6 +7,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+from pyproj.database import get_codes
 
 from pp_dhsizing.arrays import Floats
 from pp_dhsizing.errors import InputError
@@ -33,9 +34,12 @@ _PLANE = (
     ("x_coord", "y_coord"),
     ("point_x", "point_y"),
     ("utm_x", "utm_y"),
+    ("x_utm", "y_utm"),
+    ("coord_x", "coord_y"),
     ("x_m", "y_m"),
     ("Rechtswert", "Hochwert"),
     ("Ostwert", "Nordwert"),
+    ("Ost", "Nord"),
     ("X-Koordinate", "Y-Koordinate"),
     ("X座標", "Y座標"),
 )
@@ -59,11 +63,12 @@ def read_points(
 
 def locate(table: pd.DataFrame, *, source: str, role: Role, study: "Study") -> Layer:
     """Give a table its geometry. Longitude and latitude are WGS 84; other columns have no CRS."""
-    crs = None
-    if wkt := None if study.input.x_column else find_column(table, *_WKT):
-        shapes = _from_wkt(table[wkt])
+    wkt = None if study.input.x_column else find_column(table, *_WKT)
+    shapes, crs = _from_text(table[wkt]) if wkt else (np.array([]), None)
+    if shapely.is_geometry(shapes).any() or (wkt and table.empty):
         table = table.drop(columns=wkt)
     else:
+        table = table.rename(columns={"geometry": "geometry_2"})
         x, y = _coordinate_columns(table, source, study)
         in_degrees = any(find_column(table[[x]], name) for name, _ in _DEGREES)
         mark = study.input.decimal_mark
@@ -88,8 +93,8 @@ def _coordinate_columns(table: pd.DataFrame, source: str, study: "Study") -> tup
         return require_column(table, x, source=source), require_column(table, y, source=source)
     raise InputError(
         f"{source} has no coordinates. {list_columns(table)} Call them x and y or lon and lat, "
-        "or set input.x_column and input.y_column. A table of loads by id goes in "
-        "demand.table_file."
+        'set input.x_column and input.y_column, or give WKT in "geometry". A table of loads by id '
+        "goes in demand.table_file."
     )
 
 
@@ -106,9 +111,16 @@ def _coordinates(values: pd.Series, source: str, mark: str | None, in_degrees: b
     return np.array(numbers, float)
 
 
-def _from_wkt(values: pd.Series) -> np.ndarray:
+def _from_text(values: pd.Series) -> tuple[np.ndarray, str | None]:
+    """Shapes from WKT or hexadecimal WKB, and the CRS that PostGIS puts into either."""
     cells = values.to_numpy(dtype=object)
-    texts = np.array([cell if isinstance(cell, str) else None for cell in cells], dtype=object)
+    texts = pd.Series([" ".join(cell.split()) if isinstance(cell, str) else "" for cell in cells])
+    parts = texts.astype(str).str.extract(r"(?i)(?:SRID=(\d+);)?(.*)")
     with np.errstate(invalid="ignore"):
-        parsed = shapely.from_wkt(texts, on_invalid="ignore")
-    return np.asarray(np.where(shapely.is_geometry(cells), cells, parsed))
+        parsed = shapely.from_wkt(parts[1].to_numpy(object), on_invalid="ignore")
+        packed = parts[1].str.fullmatch("0[01](?:[0-9a-fA-F]{2})+").to_numpy(bool)
+        parsed[packed] = shapely.from_wkb(parts[1][packed].to_numpy(object), on_invalid="ignore")
+    codes = {*parts[0].dropna().astype(str), *map(str, np.unique(shapely.get_srid(parsed)))}
+    known = codes & set(get_codes("EPSG", "CRS")) if codes - {"0", "-1"} else set()
+    shapes = np.asarray(np.where(shapely.is_geometry(cells), cells, parsed))
+    return shapes, f"EPSG:{known.pop()}" if len(known) == 1 else None

@@ -283,3 +283,28 @@ def test_a_network_drawn_by_hand(tmp_path, together):
     np.testing.assert_equal(segments.dn.to_numpy(), [80, np.nan, 80])
     assert layout.demands.peak_kw.tolist() == [10, 20]
     assert layout.buildings.segment.tolist() == ["a", "b"]
+
+
+def test_a_geojson_saved_by_a_gis_keeps_its_study(layers, tmp_path):
+    path = tmp_path / "a.geojson"
+    write_layers(layers, path, study_toml="[economics]\nsubsidy = 0.25")
+    gpd.read_file(path).to_file(path)
+    assert read_drawn(path)[1].economics.subsidy == 0.25
+
+
+def test_a_planned_replacement_is_not_taken_to_be_in_the_ground(layers, tmp_path):
+    edit(layers, 25, 0, status="replaceable")
+    kept = row_at(layers["segments"], 100, 30)
+    layers["segments"].loc[kept, ["status", "investment"]] = "replaceable", 0
+    write_layers(layers, tmp_path / "a.SHP", study_toml="")
+    layout = read_drawn(tmp_path / "a.SHP")[0]
+    status = layout.segments.status
+    assert status[row_at(layout.segments, 25, 0)] == "new"
+    assert status[row_at(layout.segments, 100, 30)] == "replaceable"
+    assert "replacement_planned" in kinds(layout)
+
+
+def test_a_size_of_no_catalogue_is_named_by_its_row(layers):
+    add(layers, "segments", LineString([(0, 0), (0, -50)]), dn=77)
+    with pytest.raises(InputError, match=rf'"DN 77" \(row {len(layers["segments"]) - 1}\)'):
+        read_drawn(layers)

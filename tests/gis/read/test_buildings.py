@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import shapely
 
 from pp_dhsizing.errors import InputError
 
@@ -168,3 +169,25 @@ def test_a_load_table_is_joined_by_id(joined, notes):
 def test_load_tables_that_do_not_fit(joined, text, cause):
     with pytest.raises(InputError, match=cause):
         joined(text)
+
+
+def test_a_z_far_from_that_of_the_street_is_no_ground_height(read, layer, notes):
+    street = layer("LINESTRING Z (0 0 100, 100 0 110)")
+    houses = layer("POINT Z (20 10 8)", "POINT Z (60 10 112)", peak_kw=[10, 10])
+    site = read(streets=street, buildings=houses)
+    np.testing.assert_array_equal(site.demands.height_m, [np.nan, 112])
+    assert "is 8.0 m, and that of the nearest street 102.0 m" in notes(site, "height_unknown")[0]
+
+
+@pytest.mark.parametrize(
+    "spell",
+    [
+        lambda shapes: "SRID=3035;" + shapely.to_wkt(shapes).astype(object),
+        lambda shapes: shapely.to_wkb(shapely.set_srid(shapes, 3035), hex=True, include_srid=True),
+    ],
+)
+def test_geometry_as_postgis_writes_it(tmp_path, read, buildings, assert_same, spell):
+    table = buildings.drop(columns="geometry")
+    table["geom"] = spell(buildings.to_crs(3035).geometry.to_numpy())
+    table.to_csv(tmp_path / "b.csv", index=False)
+    assert_same(read(buildings=tmp_path / "b.csv"))

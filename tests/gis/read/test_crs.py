@@ -109,3 +109,17 @@ def test_strays_are_reported_and_do_not_move_the_frame(read, layer, streets, bui
     assert np.abs(site.streets.total_bounds).max() < 10_000
     assert list(site.demands["reason"]) == [None, "it lies far from the site", None]
     assert len(notes(site, "stray_geometry")) == 2
+
+
+def test_the_remedy_for_a_zone_in_front_of_x_works(read, buildings, assert_same):
+    zoned = buildings.to_crs(4647).set_crs(25832, allow_override=True)
+    with pytest.raises(InputError, match="--crs EPSG:4647"):
+        read(buildings=zoned)
+    assert_same(read(buildings=zoned, input__crs="EPSG:4647"))
+
+
+def test_streets_with_latitude_first_are_named_as_the_cause(read, streets):
+    degrees = streets.to_crs(4326)
+    degrees.geometry = degrees.transform(lambda xy: xy[:, ::-1])
+    with pytest.raises(InputError, match=r'input.swap_xy = \["streets"\]'):
+        read(streets=degrees)

@@ -241,3 +241,24 @@ def test_tables_with_coordinates(tmp_path, read, buildings, assert_same, notes):
     assert_same(read(buildings=odd, input__x_column="e", input__y_column="n"))
     with pytest.raises(InputError, match=r'no coordinates. Its columns are "id"'):
         read(buildings=odd)
+
+
+def test_geojson_with_its_coordinates_in_quotes(tmp_path, read, streets):
+    document = json.loads(streets.to_crs(4326).to_json(), parse_float=str)
+    (tmp_path / "s.geojson").write_text(json.dumps(document))
+    lengths = read(streets=tmp_path / "s.geojson").streets.length
+    assert list(lengths) == pytest.approx(list(read().streets.length))
+
+
+def test_ids_that_a_format_keeps_apart_are_attributes(tmp_path, read, buildings):
+    buildings.to_file(tmp_path / "a.gpkg", FID="id")
+    buildings.to_file(tmp_path / "a.geojson", ID_FIELD="id")
+    for file in ("a.gpkg", "a.geojson"):
+        assert list(read(buildings=tmp_path / file).buildings["id"]) == [7, 8, 9]
+
+    for file in ("b.gpkg", "b.geojson"):
+        buildings.drop(columns="id").to_file(tmp_path / file)
+        assert list(read(buildings=tmp_path / file).buildings) == ["name", "peak_kw", "geometry"]
+    (tmp_path / "loads.csv").write_text("fid,peak_kw\n3,30\n2,20\n1,10")
+    table = {"demand__table_file": str(tmp_path / "loads.csv"), "demand__id_column": "fid"}
+    assert list(read(buildings=tmp_path / "b.gpkg", **table).demands.peak_kw) == [10, 20, 30]

@@ -156,13 +156,15 @@ def test_z_stays_where_it_is_a_height(read, layer, notes):
 def test_existing_pipes_and_no_go_areas(tmp_path, read, layer, lines):
     file = tmp_path / "site.gpkg"
     pipes = lines(
-        std_type=["a", None, ""], DN=[None, "DN 80", "100A"], status=["new", None, "Replaceable"]
+        std_type=["EN253-S1-DN50", None, ""],
+        DN=[None, "DN 80", "100A"],
+        status=["new", None, "Replaceable"],
     )
     pipes.to_crs(4326).to_file(file, layer="segments")
     layer("POLYGON ((0 0, 10 10, 10 0, 0 10, 0 0))").to_file(file, layer="ponds")
     site = read(routing__existing_file=str(file), routing__no_go_file=str(file))
     assert list(site.streets["status"]) == ["new", "new", "existing", "existing", "replaceable"]
-    assert list(site.streets["std_type"]) == [None, None, "a", None, None]
+    assert list(site.streets["std_type"]) == [None, None, "EN253-S1-DN50", None, None]
     np.testing.assert_array_equal(site.streets["dn"], [np.nan, np.nan, np.nan, 80, 100])
     assert site.no_go.area == pytest.approx(50, rel=1e-3)
     with pytest.raises(InputError, match="must be polygons"):
