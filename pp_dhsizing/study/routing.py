@@ -18,6 +18,8 @@ class Routing(Section):
     """Widest gap at a line's end that is closed, and longest overshoot that is cut off."""
     max_link_length_m: NonNegative = 50.0
     """Longest link across open ground to streets that are not joined to the rest; 0 for none."""
+    plant_site_m: NonNegative = 25.0
+    """Plants up to this far apart stand at one site, and feed one network from one point."""
     merge_lines: bool = True
     """Merge lines that neither branch nor change class into one segment."""
     no_go_file: str | None = None

@@ -14,6 +14,7 @@ from pp_dhsizing.gis.plan.connect import Connection, Job, places
 from pp_dhsizing.gis.plan.graph import LINK, SERVICE, STREET
 from pp_dhsizing.gis.plan.heights import Heights
 from pp_dhsizing.gis.plan.plane import best, matrix, sweep
+from pp_dhsizing.gis.plan.plants import report_separate_networks
 from pp_dhsizing.gis.plan.runs import Runs, find_runs
 from pp_dhsizing.gis.plan.streets import Legend
 from pp_dhsizing.layout import Layout
@@ -90,6 +91,7 @@ def assemble(
     table = table.iloc[order].set_axis(pd.Index(_numbers(number[order], job), name="segment"))
 
     _report_crossings(connection, job)
+    report_separate_networks(connection, job)
     demands = site.demands[["peak_kw", "annual_kwh"]].assign(
         node=node[connection.buildings], reason=connection.reason
     )

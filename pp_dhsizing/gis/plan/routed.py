@@ -13,6 +13,7 @@ from pp_dhsizing.gis.plan.islands import link_islands, worth_attaching
 from pp_dhsizing.gis.plan.noding import node_streets
 from pp_dhsizing.gis.plan.notes import Notes
 from pp_dhsizing.gis.plan.obstacles import survey
+from pp_dhsizing.gis.plan.plants import gather_plants
 from pp_dhsizing.gis.plan.streets import explode
 from pp_dhsizing.gis.site import Site
 from pp_dhsizing.layout import Layout
@@ -54,6 +55,7 @@ def plan_layout(site: Site, study: Study, prices: RoutePrices) -> Layout:
         graph.tags["tappable"] = worth_attaching(graph, shapes, routing.max_service_length_m)
     job = Job(site, routing, ground, legend.service_class, fields, notes, drawn=False)
     with stage("Attaching the buildings"):
+        job = gather_plants(graph, job)
         connection = connect(graph, job)
     with stage("Routing"):
         connection = choose_trenches(connection, job, prices, study.demand.simultaneity)
