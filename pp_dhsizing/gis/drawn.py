@@ -111,7 +111,7 @@ def read_drawn(
     findings: list[Finding] = pipes.findings + houses.findings + notes
     idle = _is_idle(points, record if plants is None else None, reference.frame, new_ends, study)
     active = points[~idle].reset_index(drop=True)
-    site = Site(reference.frame, lines, own, demands, active, no_go, findings)
+    site = Site(reference.frame, lines, own, demands, active, no_go, findings, houses.numbering)
     layout = _with_idle_plants(drawn_layout(site, laying), points[idle], reference.frame)
     _restore_lengths(layout.segments, lines)
     return layout, study

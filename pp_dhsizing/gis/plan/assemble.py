@@ -123,8 +123,8 @@ def _report_crossings(connection: Connection, job: Job) -> None:
         "service_crosses_building",
         places(job.site.demands.geometry.to_numpy()[rows]),
         (
-            f"The service line of building {row} crosses a building: there is no way round "
-            "within routing.max_service_detour_m."
+            f"The service line of the {job.site.building_name(row)} crosses another: there is no "
+            "way round within routing.max_service_detour_m."
             for row in rows
         ),
     )

@@ -139,8 +139,9 @@ def _explain(
         raise InfeasibleError(
             f"Found no way to share the load of {peak_kw[buildings >= 0].sum():,.0f} kW among "
             f"plants of {some(f'{kw:,.0f}' for kw in capacity_kw[plants >= 0])} kW, each with a "
-            f"network of its own: buildings {some(left)} with {peak_kw[left].sum():,.0f} kW are "
-            'left over. Raise capacity_kw, or set routing.connect = "profitable".'
+            f"network of its own: {peak_kw[left].sum():,.0f} kW are left over, for the "
+            f"{job.site.building_name(*left)}. Raise capacity_kw, or set routing.connect = "
+            '"profitable".'
         )
     spare_kw = np.zeros(len(part))
     np.add.at(spare_kw, part[plants[plants >= 0]], capacity_kw[plants >= 0])

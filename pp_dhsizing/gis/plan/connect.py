@@ -107,7 +107,10 @@ def connect(graph: Graph, job: Job, known: Ints | None = None) -> Connection:
     if job.drawn:
         added = services.ways[services.ways.length > ON_LINE_M]
         rows = zip(added.owner, added.length, strict=True)
-        messages = (f"Added a service line of {m:.1f} m for building {i}." for i, m in rows)
+        messages = (
+            f"Added a service line of {m:.1f} m for the {job.site.building_name(i)}."
+            for i, m in rows
+        )
         job.notes.add("service_added", added.start, messages)
 
     reason = job.site.demands["reason"].to_numpy(object, copy=True, na_value=None)
@@ -119,7 +122,7 @@ def connect(graph: Graph, job: Job, known: Ints | None = None) -> Connection:
     reason[services.shut_in] = "no service line to it keeps out of the no-go areas"
     reason[stranded] = "its line is not joined to a plant"
     if (vertex < 0).all():
-        raise InputError(_why_no_building(reason, gap))
+        raise InputError(_why_no_building(reason, gap, job.site))
     report_unconnected(job, lost, reason)
     return Connection(graph, plants, vertex, reason, services.crossing)
 
@@ -129,7 +132,10 @@ def report_unconnected(job: Job, buildings: Ints, reason: Shapes) -> None:
     job.notes.add(
         "building_unconnected",
         places(job.site.demands.geometry.to_numpy()[buildings]),
-        (f"Building {row} is not connected: {reason[row]}." for row in buildings),
+        (
+            f"The {job.site.building_name(row)} is not connected: {reason[row]}."
+            for row in buildings
+        ),
     )
 
 
@@ -140,15 +146,16 @@ def _too_far(metres: float, job: Job) -> str:
     )
 
 
-def _why_no_building(reason: Shapes, gap: Floats) -> str:
+def _why_no_building(reason: Shapes, gap: Floats, site: Site) -> str:
     if not len(reason):
         return "The building layer holds no building."
     row = int(gap.argmin())
     which = "The nearest one" if np.isfinite(gap[row]) else "The first one"
     return (
-        f"None of the {len(reason)} buildings can be connected. {which} is building {row}: "
-        f"{reason[row]}. Check that the layers cover the same area in the right CRS, and that "
-        "the plant's street is joined to the buildings' (routing.max_link_length_m)."
+        f"None of the {len(reason)} buildings can be connected. {which} is the "
+        f"{site.building_name(row)}: {reason[row]}. Check that the layers cover the same area in "
+        "the right CRS, and that the plant's street is joined to the buildings' "
+        "(routing.max_link_length_m)."
     )
 
 
@@ -197,8 +204,10 @@ def _attach_plants(graph: Graph, buildings: Shapes, taken: Ints, job: Job) -> tu
     job.notes.add(
         "service_crosses_building",
         places(points[services.crossing]),
-        ["The plant's line crosses a building: there is no short way round."]
-        * len(services.crossing),
+        (
+            f'The line of plant "{name}" crosses a building: there is no short way round.'
+            for name in job.site.plants["name"].iloc[services.crossing]
+        ),
     )
     return (graph, vertex) if job.drawn else _leave_scraps(graph, vertex, buildings, taken, job)
 
@@ -223,12 +232,13 @@ def _leave_scraps(
             road_class=job.service_class,
         )
         graph = graph.weld(start, np.repeat(plant, len(start)), movable=graph.mark(start))[0]
+        name = job.site.plants["name"][vertex == plant].iloc[0]
         job.notes.add(
             "plant_line_added",
             services.ways.start,
             (
-                "The plant's nearest street is not joined to those of most buildings, so it gets "
-                f"a line of {metres:.0f} m to them."
+                f'The nearest street of plant "{name}" is not joined to those of most buildings, '
+                f"so it gets a line of {metres:.0f} m to them."
                 for metres in services.ways.length
             ),
         )

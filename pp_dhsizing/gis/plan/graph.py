@@ -10,13 +10,16 @@ from numpy.typing import NDArray
 
 from pp_dhsizing.arrays import Bools, Floats, Ints
 from pp_dhsizing.gis.plan.plane import SAME_M, Shapes, heads, labels, norm, straight, sweep
+from pp_dhsizing.gis.site import OSM_ID, feature_names
 
 STREET, LINK, SERVICE = range(3)
+NO_ROW = np.iinfo(np.int64).min  # Not -1: an OpenStreetMap editor gives negative ids.
 
 TAGS = np.dtype(
     [
         ("line", np.int64),  # position in the street layer; -1 for a line that we drew
-        ("row", np.int64),  # in the user's file; -1 for none or several
+        ("row", np.int64),  # in the user's file; NO_ROW for none or several
+        ("osm", np.bool_),  # the row is an OpenStreetMap id
         ("role", np.int8),  # STREET, LINK or SERVICE
         ("road_class", np.int64),
         ("spec", np.int64),  # stands for a status and a size; 0 is new and free to size
@@ -31,17 +34,18 @@ TAGS = np.dtype(
 def new_tags(count: int, role: int, road_class: int) -> NDArray[Any]:
     """Tags for pieces that are in no input layer."""
     tags = np.zeros(count, dtype=TAGS)
-    tags["line"] = tags["row"] = -1
+    tags["line"], tags["row"] = -1, NO_ROW
     tags["role"], tags["road_class"] = role, road_class
     return tags
 
 
 def line_names(tags: NDArray[Any]) -> list[str]:
     """What a message calls the line that each piece comes from."""
-    nouns = np.where(tags["existing"], "pipe", "line")
+    things = np.where(tags["existing"], "pipe", "line")
+    nouns = np.where(tags["osm"], OSM_ID, "row")
     return [
-        f"a {noun}" if row < 0 else f"the {noun} in row {row}"
-        for noun, row in zip(nouns, tags["row"], strict=True)
+        f"a {thing}" if row == NO_ROW else f"the {feature_names(thing, noun, [row])}"
+        for thing, noun, row in zip(things, nouns, tags["row"], strict=True)
     ]
 
 

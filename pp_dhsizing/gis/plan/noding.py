@@ -8,7 +8,7 @@ import shapely
 
 from pp_dhsizing.arrays import Floats, Ints
 from pp_dhsizing.gis.plan.gaps import near_pieces
-from pp_dhsizing.gis.plan.graph import Graph, line_names
+from pp_dhsizing.gis.plan.graph import NO_ROW, Graph, line_names
 from pp_dhsizing.gis.plan.notes import Notes
 from pp_dhsizing.gis.plan.plane import (
     SAME_M,
@@ -194,7 +194,7 @@ def straighten(graph: Graph, fields: Sequence[str]) -> Graph:
     tags = graph.tags[piece[head[real]]]
     merged = piece[1:] >= 0
     into = np.searchsorted(head[real], at[1:][merged])
-    tags["row"][into[graph.tags["row"][piece[1:][merged]] != tags["row"][into]]] = -1
+    tags["row"][into[graph.tags["row"][piece[1:][merged]] != tags["row"][into]]] = NO_ROW
     return replace(graph, ends=np.c_[vertex[tail[real]], vertex[head[real]]], tags=tags).tidy()
 
 

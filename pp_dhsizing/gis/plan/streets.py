@@ -9,6 +9,7 @@ import pandas as pd
 import shapely
 
 from pp_dhsizing.gis.plan.graph import TAGS, Graph
+from pp_dhsizing.gis.site import OSM_ID
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ def explode(
 
     tags = np.zeros(len(streets), dtype=TAGS)
     tags["line"], tags["row"], tags["spec"] = np.arange(len(streets)), streets["row"], code[1:]
+    tags["osm"] = streets["noun"] == OSM_ID
     tags["road_class"] = pd.Index(classes).get_indexer(streets["road_class"])
     tags["level"], tags["tappable"] = streets["level"], True
     tags["existing"] = streets["status"].isin(["existing", "replaceable"])

@@ -16,7 +16,7 @@ from pp_dhsizing.gis.read.loads import load_columns
 from pp_dhsizing.gis.read.plants import PlantSource, read_plants
 from pp_dhsizing.gis.read.shapes import in_metres, valid_areas
 from pp_dhsizing.gis.read.streets import existing_lines, street_lines, usable_lines
-from pp_dhsizing.gis.site import Site
+from pp_dhsizing.gis.site import Site, feature_names
 
 if TYPE_CHECKING:
     from pp_dhsizing.study import Study
@@ -52,8 +52,14 @@ def read_site(streets: Source, buildings: Source, plants: PlantSource, study: "S
     plant_points, plant_findings = read_plants(plants, reference, study)
     findings = ways.findings + houses.findings + plant_findings
     if not study.input.height_column:
-        findings += drop_stray_heights(demands, lines, frame, "building")
-        findings += drop_stray_heights(plant_points, lines, frame, "plant")
+        rows, names = houses.numbering, plant_points["name"]
+        findings += drop_stray_heights(
+            demands,
+            lines,
+            frame,
+            lambda i: "the " + feature_names("building", houses.noun, [rows[i]]),
+        )
+        findings += drop_stray_heights(plant_points, lines, frame, lambda i: f'plant "{names[i]}"')
 
     if study.routing.existing_file:
         pipes = read_layer(study.routing.existing_file, role="pipes", study=study)
@@ -66,7 +72,7 @@ def read_site(streets: Source, buildings: Source, plants: PlantSource, study: "S
     if study.routing.no_go_file:
         no_go, area_findings = read_no_go(study.routing.no_go_file, reference, study)
         findings += area_findings
-    return Site(frame, lines, attributes, demands, plant_points, no_go, findings)
+    return Site(frame, lines, attributes, demands, plant_points, no_go, findings, houses.numbering)
 
 
 def read_no_go(

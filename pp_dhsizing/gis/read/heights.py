@@ -1,5 +1,6 @@
 """Ground heights from Z or from a column, without the values that stand for "unknown"."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import geopandas as gpd
@@ -74,7 +75,10 @@ def line_heights(layer: Layer, lines: np.ndarray, owner: np.ndarray, unit_m: flo
 
 
 def drop_stray_heights(
-    places: gpd.GeoDataFrame, streets: gpd.GeoDataFrame, frame: MetricFrame, noun: str
+    places: gpd.GeoDataFrame,
+    streets: gpd.GeoDataFrame,
+    frame: MetricFrame,
+    name: Callable[[int], str],
 ) -> list[Finding]:
     """Empty `height_m` where Z cannot be the ground, as it is far from that of the street."""
     lines = streets.geometry[streets.has_z & (streets["level"] == 0)].to_numpy()
@@ -92,13 +96,13 @@ def drop_stray_heights(
     findings = [
         Finding(
             "height_unknown",
-            f"The Z of this {noun} is {own:.1f} m, and that of the nearest street {ground:.1f} m. "
-            "It is not used; give it in input.height_column if it is right.",
+            f"The Z of {name(row)} is {heights[row]:.1f} m, and that of the nearest street "
+            f"{ground:.1f} m. It is not used; give it in input.height_column if it is right.",
             point.x,
             point.y,
         )
-        for own, ground, point in zip(
-            heights[given[stray]], ground_m[stray], frame.from_metres(points[stray]), strict=True
+        for row, ground, point in zip(
+            given[stray], ground_m[stray], frame.from_metres(points[stray]), strict=True
         )
     ]
     places.loc[places.index[given[stray]], "height_m"] = np.nan

@@ -56,6 +56,11 @@ class Layer:
         """A new array of the geometries."""
         return np.array(self.features.geometry.array, dtype=object)
 
+    @property
+    def numbering(self) -> pd.Index:
+        """The number by which the user finds each feature, named as messages call it."""
+        return self.features.index.rename(self.noun)
+
     def set_shapes(self, shapes: np.ndarray, crs: object) -> None:
         """Replace the geometries and their CRS."""
         self.features["geometry"] = gpd.GeoSeries(shapes, self.features.index, crs).array

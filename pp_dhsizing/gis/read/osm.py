@@ -14,6 +14,7 @@ from pp_dhsizing.files.columns import matching_names
 from pp_dhsizing.files.paths import MB, existing_file
 from pp_dhsizing.gis.read.gdal import openable, reading
 from pp_dhsizing.gis.read.layer import Layer, Role
+from pp_dhsizing.gis.site import OSM_ID
 
 MAX_PBF_BYTES = 100 * MB
 
@@ -54,7 +55,7 @@ def read_osm(file: Path, *, role: Role) -> Layer:
     unused = [column for column in features if features[column].isna().all()]
     features = features.drop(columns=[column for column in unused if column != "geometry"])
     features.index = features["osm_id"].astype(np.int64).to_numpy()
-    layer = Layer(features, str(file), role, noun="OSM id")
+    layer = Layer(features, str(file), role, noun=OSM_ID)
     for message in messages:
         layer.note("file_warning", message)
     return layer

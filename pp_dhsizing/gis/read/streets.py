@@ -103,7 +103,8 @@ def _to_lines(
     parts, owner = parts[keep], owner[keep]
     if (rings := shapely.get_type_id(parts) == shapely.GeometryType.LINEARRING).any():
         parts[rings] = [shapely.LineString(ring) for ring in parts[rings]]
-    table = pd.DataFrame({"row": layer.features.index.to_numpy(), **attributes}).iloc[owner]
+    found_by = {"row": layer.features.index.to_numpy(), "noun": layer.noun}
+    table = pd.DataFrame(found_by | attributes).iloc[owner]
     lines = line_heights(layer, parts, owner, unit_m)
     return gpd.GeoDataFrame(table.reset_index(drop=True), geometry=lines)
 

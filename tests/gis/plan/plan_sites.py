@@ -43,7 +43,7 @@ def make_site(streets, buildings, plants, *, crs=None, no_go=None, capacity_kw=n
     def shapes(items):
         return np.array([shapely.Point(i) if isinstance(i, tuple) else i for i in items])
 
-    table = pd.DataFrame(streets).assign(row=range(len(streets)))
+    table = pd.DataFrame(streets).assign(row=range(len(streets)), noun="row")
     frame = MetricFrame.around(table["geometry"], crs)
     table["geometry"] = frame.to_metres(table["geometry"])
     columns = {"peak_kw": 20.0, "annual_kwh": 4e4, "height_m": np.nan, "reason": None, **demands}
@@ -61,6 +61,7 @@ def make_site(streets, buildings, plants, *, crs=None, no_go=None, capacity_kw=n
         ),
         frame.to_metres(no_go),
         [],
+        pd.RangeIndex(len(buildings), name="row"),
     )
 
 

@@ -150,7 +150,7 @@ def test_reasons_from_reading_are_kept():
 @pytest.mark.parametrize(
     ("buildings", "plant", "no_go", "message"),
     [
-        ([(50, 900), (50, 350)], (0, 0), None, "building 1: .* 350 m away"),
+        ([(50, 900), (50, 350)], (0, 0), None, "building in row 1: .* 350 m away"),
         ([(50, 5)], (0, 700), None, 'Plant "P0" .* 700 m away'),
         ([(50, 5)], (0, 50), box(-9, 40, 9, 60), "no-go"),
         ([(50, 5)], (0, 0), box(-9, -9, 300, 9), "No street is left"),
