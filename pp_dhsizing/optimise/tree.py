@@ -63,6 +63,16 @@ def relaxed_choice(problem: TreeProblem) -> Ints | None:
     return None if part is None else table.to_problem(relax(part).choice)
 
 
+def unproven_choice(problem: TreeProblem) -> Ints | None:
+    """A cheap feasible choice, if there is any, for a problem without caps on the lift."""
+    table = tabulate(problem)
+    low = float(table.need[0])
+    if (prepared := _prepare(table, low, table.max_lift, rated_for=low)) is None:
+        return None
+    found, _ = search(*prepared, gap=0.1, cutoff=math.inf, prove=False)
+    return table.to_problem(polish(table, found).choice)
+
+
 def _check(problem: TreeProblem, gap: float, start: Ints | None) -> None:
     """Refuse what would make the bound wrong without any other sign."""
     n, products = problem.cost.shape

@@ -19,11 +19,12 @@ def enough(cost: float, gap: float) -> float:
 
 
 def search(
-    table: Table, prices: Prices, known: Solution, *, gap: float, cutoff: float
+    table: Table, prices: Prices, known: Solution, *, gap: float, cutoff: float, prove: bool = True
 ) -> tuple[Solution, float]:
     """Improve on the feasible design `known`, and return the best with a lower bound.
 
-    Ends when the bound is within the gap of that design, or reaches `cutoff`.
+    Ends when the bound is within the gap of that design, or reaches `cutoff`. Without `prove`, it
+    also ends with the first sweep that yields a feasible design.
     """
     best, sides = known, rescale(table, prices, max(gap, 1e-6) * abs(prices.bound) / 8)
     for side in sides:
@@ -33,6 +34,8 @@ def search(
     bound = prices.bound
     # Coarser sweeps than those for the default gap go astray, and then take longer.
     effort, margin = _first_effort(table, prices, min(gap, 1e-4))
+    # Stand-ins serve the proof alone, and a design that uses one may not be feasible.
+    margin = margin if prove else math.inf
     for _ in range(_ROUNDS):
         if bound >= min(cutoff, enough(best.cost, gap)):
             return best, bound
@@ -42,6 +45,8 @@ def search(
         found = _design(table, outcome)
         if found is not None:
             best = _cheaper(best, polish(table, found) if found.feasible else found)
+            if found.feasible and not prove:
+                return best, bound
             if not found.feasible or outcome.kept_bound < enough(found.cost, gap / 2):
                 margin *= 4 if (found.choice == stand_in).any() else 1.5
                 effort = effort._replace(cost_step=effort.cost_step / 3)

@@ -14,7 +14,7 @@ import numpy as np
 from pp_dhsizing.arrays import Bools, Floats, Ints
 from pp_dhsizing.forest import Forest
 from pp_dhsizing.optimise.problems import TreeProblem
-from pp_dhsizing.optimise.tree import relaxed_choice, solve_tree
+from pp_dhsizing.optimise.tree import relaxed_choice, solve_tree, unproven_choice
 from pp_dhsizing.sizing import limits, problems
 from pp_dhsizing.sizing.gradient import smallest_tapered
 from pp_dhsizing.sizing.hydraulics import Hydraulics
@@ -173,7 +173,7 @@ def _mended(
 
 
 def _enlarged(problem: TreeProblem, choice: Ints, lacking: Floats, lift: float) -> Ints:
-    """The cheapest change that takes `lacking` off the drop to the end of each segment."""
+    """A cheap change that takes `lacking` off the drop to the end of each segment."""
     rows = np.flatnonzero(Forest(problem.parent).subtree_max(lacking) > 0)
     if not len(rows):
         return choice
@@ -197,9 +197,10 @@ def _enlarged(problem: TreeProblem, choice: Ints, lacking: Floats, lift: float) 
         price=0.0,
         max_lift=0.0,
     )
-    solution, new = solve_tree(part, gap=0.1), choice.copy()
-    if solution.feasible:
-        new[rows] = solution.choice
+    # With hundreds of consumers just short, proving this cheapest could take minutes.
+    mended, new = unproven_choice(part), choice.copy()
+    if mended is not None:
+        new[rows] = mended
     return new
 
 

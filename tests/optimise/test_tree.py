@@ -5,7 +5,7 @@ import pytest
 
 from pp_dhsizing.optimise import tree_search
 from pp_dhsizing.optimise.problems import TreeProblem
-from pp_dhsizing.optimise.tree import solve_tree
+from pp_dhsizing.optimise.tree import solve_tree, unproven_choice
 from tests.optimise.tree_cases import awkward, district, limited
 from tests.optimise.tree_reference import (
     all_choices,
@@ -49,6 +49,14 @@ def line(cost, drop, /, **changes):
     cost, drop = np.array(cost, float), np.array(drop, float)
     problem = TreeProblem(np.arange(n) - 1, cost, drop, need, np.arange(products), need < 2, 1.0)
     return replace(problem, **changes)
+
+
+def test_an_unproven_choice_is_feasible_wherever_any_is():
+    for seed in range(60):
+        problem = replace(awkward(seed, n=1 + seed % 6, products=3), lift_cap=None)
+        choice = unproven_choice(problem)
+        assert (choice is None) == np.isinf(exhaustive(problem))
+        assert choice is None or np.isfinite(costs_and_lifts(problem, choice[None])[0][0])
 
 
 @pytest.mark.parametrize("gap", [0, 0.05])
