@@ -1,6 +1,7 @@
 """Small water and gas nets, and checks with pandapipes and EPANET alone."""
 
 import copy
+import importlib.util
 import warnings
 
 import numpy as np
@@ -55,7 +56,10 @@ def stock(folder, *bores_mm):
 def wntr():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        return pytest.importorskip("wntr")
+        # An installed WNTR that cannot be imported is a failure, not a reason to skip.
+        if importlib.util.find_spec("wntr") is None:
+            pytest.skip("WNTR is not installed")
+        return importlib.import_module("wntr")
 
 
 def epanet_run(path, net, folder, *, hour=0):
