@@ -20,7 +20,7 @@ def load_net(path: str | PathLike[str]) -> Net:
         return read_epanet(file)
     text = read_text(file)
     remedy = "Save the net with pandapipes.to_json."
-    if "pandapipesNet" not in text[:1000]:
+    if "pandapipesNet" not in text:
         raise InputError(f"{file.name} holds no pandapipes net. {remedy}")
     try:
         net = pp.from_json_string(text, convert=True)

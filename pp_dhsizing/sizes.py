@@ -205,4 +205,6 @@ def _refusal(
         if len(violations) > 1
         else ""
     )
-    return InfeasibleError(f"{start} {first.message}{more}")
+    # No layer is written, so the planner has nothing else to find the place by.
+    place = f" The place is at {first.x:.9g}, {first.y:.9g}." if np.isfinite(first.x) else ""
+    return InfeasibleError(f"{start} {first.message}{place}{more}")

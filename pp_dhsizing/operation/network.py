@@ -22,6 +22,7 @@ from pp_dhsizing.operation.water import J_PER_KG_K, Scale
 from pp_dhsizing.physics.friction import bore_area_m2
 from pp_dhsizing.physics.water import ZERO_C_IN_K
 from pp_dhsizing.study import Study
+from pp_dhsizing.utilities.kind import kind_of
 
 _MOST_ROUNDS = 200
 
@@ -50,6 +51,11 @@ class Network:
 
     def __init__(self, net: Net, study: Study) -> None:
         check_net(net)
+        if (kind := kind_of(net, study)) != "heat":
+            raise InputError(
+                f"This is a {kind} network, and simulate takes heating and cooling networks only. "
+                "Use pandapipes' time series for it."
+            )
         # The classes are counted from the rated flows, and further load cases play no part.
         self.medium = medium = HeatNetwork(
             net, study.updated({"substation.model": "constant", "cases": []})

@@ -137,7 +137,10 @@ def _own_rows(
             f"{name} has prices for the networks {quoted(networks)}, and this net is called "
             f'"{net_name}". Set net.name to one of them, or keep only its rows.'
         )
-    message = f'{name}: only the rows of the network "{table.network[own].iloc[0]}" are used.'
+    message = (
+        f'{name}: only the rows of the network "{table.network[own].iloc[0]}" are used, not '
+        f"those of {quoted(table.network[~own].dropna().unique())}."
+    )
     findings.append(Finding("catalogue_rows", message))
     return table[own | table.network.isna()].copy()
 

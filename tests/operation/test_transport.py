@@ -276,3 +276,13 @@ def test_a_study_with_other_design_temperatures_rerates_a_built_net(built):
     settings = study(temperatures={"supply_c": 70, "return_c": 45})
     result = dhs.simulate(copy.deepcopy(built), settings, outputs="all")
     assert gap_k(result, dhs.evaluate(built, settings).net) < 0.02
+
+
+def test_a_water_net_is_refused():
+    net = pp.create_empty_network(fluid="water")
+    source, tap = pp.create_junctions(net, 2, pn_bar=4, tfluid_k=283)
+    pp.create_ext_grid(net, source, p_bar=4, t_k=283)
+    pp.create_pipe_from_parameters(net, source, tap, length_km=0.1, inner_diameter_mm=100)
+    pp.create_sink(net, tap, 1.0)
+    with pytest.raises(dhs.InputError, match=r"a water network.*heating and cooling"):
+        dhs.simulate(net, load_kw=pd.Series(1.0, pd.date_range("2025", periods=2, freq="h")))
