@@ -1,6 +1,6 @@
 """Times of whole commands, as ratios to pandapipes in the same run.
 
-python -m benchmarks.whole_runs [start] [city] [growth]
+python -m benchmarks.whole_runs [start] [city] [growth] [shapes]
 
 `start` and `city` need PP_DHSIZING_TEST_DATA, a folder with the cases village, district and monaco.
 """
@@ -15,11 +15,14 @@ import time
 import tracemalloc
 from pathlib import Path
 
+import geopandas as gpd
+import numpy as np
 import pandapipes as pp
+import shapely
 
 import pp_dhsizing as dhs
 from pp_dhsizing.progress import logger
-from tests.towns import town
+from tests.towns import ORIGIN, town
 
 COMMAND = [sys.executable, "-m", "pp_dhsizing"]
 CASES = {
@@ -127,8 +130,37 @@ def growth(out: Path) -> None:
         )
 
 
+def shaped(shape: str, segments: int) -> tuple:
+    """Layers of a chain, with a house at every joint, or of a star, with one at every tip."""
+    step = np.arange(1, segments + 1)
+    if shape == "chain":
+        ends = np.c_[2.0 * step, 0 * step]
+        starts = ends - [2.0, 0]
+    else:
+        turn = 2 * np.pi * step / segments
+        ends = 3_000 * np.c_[np.cos(turn), np.sin(turn)]
+        starts = 0 * ends
+    lines = shapely.linestrings(np.stack([starts, ends], axis=1) + ORIGIN)
+    loads = {"peak_kw": np.random.default_rng(0).uniform(5, 15, segments)}
+    houses = gpd.GeoDataFrame(loads, geometry=shapely.points(ends + ORIGIN), crs=25832)
+    return gpd.GeoDataFrame(geometry=lines, crs=25832), houses, tuple(ORIGIN)
+
+
+def shapes(out: Path) -> None:
+    for shape in ("chain", "star"):
+        for segments in (1_000, 10_000):
+            layers, begin = shaped(shape, segments), time.perf_counter()
+            design = dhs.size_network(dhs.build_network(*layers))
+            dhs.write_results(design, out)
+            print(
+                f"{shape} of {design.summary['segments']}: {time.perf_counter() - begin:.1f} s, "
+                f"gap {design.summary['optimality_gap']:.1e}",
+                flush=True,
+            )
+
+
 if __name__ == "__main__":
-    for part in (start, city, growth):
+    for part in (start, city, growth, shapes):
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             with tempfile.TemporaryDirectory() as temporary:
                 part(Path(temporary))
