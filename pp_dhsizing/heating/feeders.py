@@ -9,33 +9,43 @@ from dataclasses import replace
 
 import numpy as np
 
+from pp_dhsizing.arrays import Bools
 from pp_dhsizing.findings import Finding
 from pp_dhsizing.heating.medium import HeatNetwork
+from pp_dhsizing.optimise.tree import solve_tree
+from pp_dhsizing.sizing import limits
 from pp_dhsizing.sizing.medium import Trial
 from pp_dhsizing.sizing.optimal import size_optimally
+from pp_dhsizing.sizing.problems import tree_problem
 
-_MOST_PRICES, _PRICE_STEP = 10, 4.0
+_MOST_PRICES, _PRICE_STEP, _NEAR_PRICES = 10, 4.0, 1.05
+_MOST_ROUNDS, _RESERVE_BAR = 8, 1e-3
 # The search ends where sizes that hold cost at most this share more than those that do not.
 _NEAR_ENOUGH = 1e-3
 
 
 def size_with_feeders(medium: HeatNetwork, baseline: Trial) -> tuple[Trial, float | None]:
     """As `size_optimally`. Nothing is proven where a feeding plant's lift binds."""
-    feeding = ~medium.graph.plants.holds.to_numpy()
-    if not feeding.any():
+    if medium.graph.plants.holds.all():
         return size_optimally(medium, baseline)
     # The optimiser's own answer is wanted, even if it fails.
     start = replace(baseline, violations=[Finding("start", "")])
     medium.counts_feeders = False
-    trial, gap = size_optimally(medium, start)
+    trial, gap = (_sketch(medium, start) if _is_plain(medium) else None), None
+    if trial is None or not (_is_over_pressure(trial) and _above_main(medium, trial).any()):
+        trial, gap = size_optimally(medium, start)
     if trial.feasible and not (baseline.feasible and baseline.annual_cost < trial.annual_cost):
         return trial, gap
-    found = [trial, *_priced(medium, start, trial)]
-    ratings = medium.cases[0].levels.rating[medium.options.permitted.any(axis=0)]
-    if np.ptp(ratings) > 0 or not any(each.feasible for each in found):
-        # Stronger products may bear the lift for less than larger ones save it.
-        medium.counts_feeders = True
-        found.append(size_optimally(medium, start)[0])
+    found = [trial]
+    if _is_over_pressure(trial):
+        medium.is_provable = False
+        found += _priced(medium, start, trial)
+        found += _with_ways_kept(medium, found) if _is_plain(medium) else []
+        ratings = medium.cases[0].levels.rating[medium.options.permitted.any(axis=0)]
+        if np.ptp(ratings) > 0 or not any(each.feasible for each in found):
+            # Stronger products may bear the lift for less than larger ones save it.
+            medium.counts_feeders = True
+            found.append(size_optimally(medium, start)[0])
     best = min((each for each in found if each.feasible), key=_cost, default=trial)
     if baseline.feasible and (not best.feasible or _cost(baseline) < _cost(best)):
         best = medium.simulate(baseline.choice)
@@ -48,12 +58,13 @@ def _priced(medium: HeatNetwork, start: Trial, failed: Trial) -> list[Trial]:
     charged, found = np.zeros(len(plants), dtype=bool), list[Trial]()
     low, high, price = 0.0, np.inf, 0.002 * failed.annual_cost
     while len(found) < _MOST_PRICES and _is_over_pressure(failed):
-        outcome = failed.details[0]
-        above = ~plants.holds & (outcome.plant_lift_bar > outcome.lift_bar[plants.zone])
+        above = _above_main(medium, failed)
         # Where none is above its main plant, the fault lies in a further load case.
-        charged |= (above if above.any() else ~plants.holds).to_numpy()
+        charged |= above if above.any() else ~plants.holds.to_numpy()
         case.surcharge = price * charged
-        found.append(size_optimally(medium, start)[0])
+        found.append(
+            _sketch(medium, failed) if _is_plain(medium) else size_optimally(medium, start)[0]
+        )
         if found[-1].feasible:
             high = price
         else:
@@ -62,10 +73,62 @@ def _priced(medium: HeatNetwork, start: Trial, failed: Trial) -> list[Trial]:
             each.feasible and _cost(each) < _cost(failed) * (1 + _NEAR_ENOUGH) for each in found
         ):
             break
+        if high < _NEAR_PRICES * low:
+            break
         step = _PRICE_STEP
         price = low * step if high == np.inf else np.sqrt(low * high) or high / step
     case.surcharge = np.zeros(len(plants))
     return found
+
+
+def _with_ways_kept(medium: HeatNetwork, found: list[Trial]) -> list[Trial]:
+    """From the designs on either side of the limit, the best with their ways to the plants.
+
+    Those ways fix what a feeding plant adds to the main lift, so a lower cap on that is exact.
+    """
+    near = (
+        max((each for each in found if not each.feasible), key=_cost, default=None),
+        min((each for each in found if each.feasible), key=_cost, default=None),
+    )
+    medium.counts_feeders, more = True, []
+    for trial in filter(None, near):
+        more.append(_sketch(medium, medium.simulate(trial.choice), kept=medium.branching.shared))
+        if not more[-1].feasible:
+            more.append(_sketch(medium, more[-1], kept=medium.branching.shared))
+    medium.counts_feeders = False
+    return more
+
+
+def _is_plain(medium: HeatNetwork) -> bool:
+    return len(medium.cases) == 1 and bool(medium.branching.is_tree.all())
+
+
+def _sketch(medium: HeatNetwork, start: Trial, kept: Bools | None = None) -> Trial:
+    """Good sizes for trees in one load case. A proof at each price would take many times longer."""
+    choice, reserve = start.choice.copy(), np.full(len(medium.cases[0].zones), _RESERVE_BAR)
+    for done in range(_MOST_ROUNDS):
+        case = medium.predict(choice)[0]
+        if done > 1:
+            lacking = np.maximum(case.lifts(choice) - case.highest_lifts(choice), 0)
+            if not lacking.any() and (limits.chosen_overload(medium, case, choice) <= 1).all():
+                break
+            reserve += 1.5 * lacking
+        load = limits.overload(medium, [case], medium.study.limits.max_pa_per_m)
+        allowed = limits.allowed(medium, load)
+        if kept is not None:
+            allowed[kept] = np.arange(allowed.shape[1]) == start.choice[kept, None]
+        for zone, bar in enumerate(reserve):
+            problem, rows = tree_problem(medium, case, zone, allowed)
+            if len(rows):
+                careful = replace(problem, need=problem.need + bar)
+                choice[rows] = solve_tree(careful, gap=_NEAR_ENOUGH / 4).choice
+    return medium.simulate(choice)
+
+
+def _above_main(medium: HeatNetwork, trial: Trial) -> Bools:
+    """(plants,) those that feed a set flow with more lift than their main plant has."""
+    plants, outcome = medium.graph.plants, trial.details[0]
+    return np.asarray(~plants.holds & (outcome.plant_lift_bar > outcome.lift_bar[plants.zone]))
 
 
 def _is_over_pressure(trial: Trial) -> bool:

@@ -156,8 +156,8 @@ class Hydraulics:
 
     @property
     def drops_bar(self) -> Floats:
-        """The same as a pressure, whatever the potential is."""
-        return self.drops
+        """The same as a pressure, whatever the potential is and whichever way the water flows."""
+        return self.branching.summed(np.abs(self.path_drops))
 
     @cached_property
     def gradients(self) -> Floats:
