@@ -2,18 +2,23 @@
 
 from dataclasses import replace
 
+import numpy as np
+import pandas as pd
+
+from pp_dhsizing.arrays import Ints
 from pp_dhsizing.errors import InfeasibleError, InputError
 from pp_dhsizing.gis.drawn import read_drawn
 from pp_dhsizing.gis.drawn_files import Network
 from pp_dhsizing.gis.plan import plan_layout
 from pp_dhsizing.gis.read import PlantSource, Source, read_site
 from pp_dhsizing.layout import Layout
-from pp_dhsizing.network import record
+from pp_dhsizing.network import record, replacing
 from pp_dhsizing.network.build import build
 from pp_dhsizing.network.record import Net
 from pp_dhsizing.progress import stage
 from pp_dhsizing.sizes import prepare
 from pp_dhsizing.sizing.gradient import gradient_sizes
+from pp_dhsizing.sizing.medium import Medium
 from pp_dhsizing.sizing.unit_cost import route_prices
 from pp_dhsizing.study import Study
 
@@ -38,7 +43,7 @@ def build_network(
     net = unsized_network(streets, buildings, plants, study)
     with stage("Giving the pipes a first size"):
         medium = prepare(net, None)
-        return medium.resized(gradient_sizes(medium))
+        return _resized(medium, gradient_sizes(medium))
 
 
 def unsized_network(
@@ -74,7 +79,7 @@ def read_network(
     buildings: Source | None = None,
     plants: PlantSource | None = None,
 ) -> Net:
-    """Turn an exported or a drawn network into a net, with the sizes that it gives.
+    """Turn an exported or a drawn heat network into a net, with the sizes that it gives.
 
     Lines without a size get that of the gradient rule.
 
@@ -97,7 +102,20 @@ def read_network(
     choice = medium.options.present
     if not given.all():
         choice = gradient_sizes(medium) * ~given + choice * given
-    return medium.resized(choice)
+    if replacing.REPLACED_BY in medium.net.pipe:
+        names = medium.net.pipe[replacing.REPLACED_BY].to_numpy()[medium.segments.first_pipe]
+        planned = pd.Index(medium.options.products.std_type).get_indexer(names)
+        choice = np.where(planned >= 0, planned, choice)
+    return _resized(medium, choice)
+
+
+def _resized(medium: Medium, choice: Ints) -> Net:
+    """The net with these sizes. It keeps the pipes that they replace, or the new would be free."""
+    net, present = medium.resized(choice), medium.options.present
+    replaced = (medium.segments.table.status == "replaceable").to_numpy() & (choice != present)
+    if replaced.any():
+        replacing.note(net, medium.resized(np.where(replaced, present, choice)), medium.study)
+    return net
 
 
 def _checked(study: Study | None) -> Study:

@@ -37,6 +37,8 @@ SEGMENTS = (
     Column("std_type", "std_type", "text", "", "The product, as a pandapipes standard type"),
     Column("dn", "dn", "integer", "", "Nominal size"),
     Column("inner_diameter_mm", "d_inner_mm", "real", "mm", "Bore"),
+    Column("old_std_type", "old_std_ty", "text", "",
+           "The catalogue product in the ground that `std_type` replaces; otherwise null"),
     Column("pipes", "pipes", "integer", "", "Number of pandapipes pipes in the segment"),
     Column("upstream", "upstream", "integer", "", "The segment that feeds it; null at a plant"),
     Column("load_kw", "load_kw", "real", "kW", "Load that it carries"),

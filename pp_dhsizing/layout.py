@@ -23,6 +23,8 @@ class Layout:
         `locked`: to be built, in the size given; `existing`: in the ground and kept;
         `replaceable`: in the ground, may be replaced), the size where one is given as `std_type`
         (else None) or `dn` (else NaN), and `low_m` and `high_m`, the extreme heights on the way.
+        A drawn network also has `old_std_type`: the product in the ground where the size given is
+        that of a planned replacement, else None.
     buildings
         Every input building in input order, indexed 0..n-1, with its own geometry and attributes
         and nothing else.

@@ -1,5 +1,6 @@
 """The way back: a layout from an exported network, edited or not, or from one drawn by hand."""
 
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -41,6 +42,10 @@ from pp_dhsizing.layout import Layout
 from pp_dhsizing.study import Study, toml
 
 _EMPTY_SHP_BYTES = 100
+_HEAT_ONLY = (
+    "read_network reads heat networks only. The net of a water or gas design is in the net.json "
+    "that write_results and the commands write: open it with pandapipes.from_json."
+)
 
 
 def read_drawn(
@@ -69,12 +74,14 @@ def read_drawn(
     """
     sources = find_layers(network)
     record = read_record(sources["segments"])
+    _check_kind(record, study, sources["segments"])
     is_given = study is not None
     study = study or _stored_study(record, sources["segments"])
     reading = _for_lines(study, record)
 
     pipes = read_layer(sources["segments"], role="pipes", study=reading)
     restore(pipes, "segments", record)
+    _check_pairs(pipes)
     if not is_given and record is None and "annual_cost" in pipes.features:
         pipes.note("study_missing", "it has lost the study of its export, so the defaults apply.")
     _back_from_degrees(pipes, record)
@@ -115,6 +122,28 @@ def read_drawn(
     layout = _with_idle_plants(drawn_layout(site, laying), points[idle], reference.frame)
     _restore_lengths(layout.segments, lines)
     return layout, study
+
+
+def _check_kind(record: Record | None, study: Study | None, source: object) -> None:
+    """Refuse the export of a water or gas design, whatever study it is read with."""
+    kind = None
+    # A stored study that cannot be used matters only if no other is given.
+    with suppress(InputError):
+        kind = _stored_study(record, source).sizing.network
+    if kind in ("water", "gas"):
+        raise InputError(f"{source} is a {kind} network. {_HEAT_ONLY}")
+    if study is not None and study.sizing.network in ("water", "gas"):
+        raise InputError(f'sizing.network is "{study.sizing.network}". {_HEAT_ONLY}')
+
+
+def _check_pairs(pipes: Layer) -> None:
+    """The same for layers that have lost their record: their pipes are single and lose no heat."""
+    if {"pipes", "heat_loss_w"} <= {*pipes.features}:
+        count, loss_w = pipes.numbers("pipes"), pipes.numbers("heat_loss_w")
+        if (count == 1).any() and (loss_w == 0).any() and not np.nan_to_num(loss_w).any():
+            raise pipes.error(
+                f"it has single pipes with no heat loss, as for water or gas. {_HEAT_ONLY}"
+            )
 
 
 def _stored_study(record: Record | None, source: object) -> Study:

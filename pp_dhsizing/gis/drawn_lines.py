@@ -36,19 +36,19 @@ def network_lines(
     check_sizes(layer, std_type, dn, study, used=usable)
     numbers = ["segment", "length_m", "low_m", "high_m", "from_height_m", "to_height_m"]
     stated = pd.DataFrame({name: _numbers(layer, name) for name in numbers}, layer.features.index)
+    old = _old_products(layer, study, status, usable)
     # Taken to lie in the ground, a planned pipe would cost nothing.
-    planned = (status == "replaceable") & np.isin(
-        stated["segment"], record.replaced if record else []
-    )
+    planned = (status == "replaceable") & pd.isna(old)
+    planned &= np.isin(stated["segment"], record.replaced if record else [])
     layer.note_each(
         "replacement_planned",
-        "its size is that of a planned replacement, so it is priced as a new pipe. If it has been "
-        'built, set its status to "existing".',
+        'it replaces a pipe that "old_std_type" does not name, so it is priced as a new pipe. '
+        'Fill that in, or if it has been built, set its status to "existing".',
         at=planned,
     )
     status = np.where(planned, "new", status)
     kind = values.by_value(_column(layer, "kind"), fold)
-    stated = stated.assign(status=status, std_type=std_type, dn=dn, kind=kind)
+    stated = stated.assign(status=status, std_type=std_type, dn=dn, kind=kind, old_std_type=old)
 
     lines = street_lines(layer, frame, study, usable=usable, unit_m=z_unit_m(layer))
     lines[stated.columns] = stated.loc[lines["row"]].reset_index(drop=True)
@@ -109,10 +109,29 @@ def _specifications(layer: Layer, study: Study, used: Bools) -> tuple[np.ndarray
     return status, *_products(layer, np.where(used, named, ""), dn, status == "new", study)
 
 
-def _products(
-    layer: Layer, named: np.ndarray, dn: Floats, free: Bools, study: Study
-) -> tuple[np.ndarray, Floats]:
-    """Settle `std_type` against `dn`. The bore tells which of the two is still as exported."""
+def _old_products(layer: Layer, study: Study, status: np.ndarray, used: Bools) -> np.ndarray:
+    """The product in the ground where a replacement is planned, else None."""
+    named = np.where(used, values.as_texts(_column(layer, "old_std_type")), "")
+    layer.note_each(
+        "replacement_planned",
+        '"old_std_type" counts only with the status "replaceable", so it is priced as a new pipe.',
+        at=(named != "") & np.isin(status, ["new", "locked"]),
+    )
+    named = np.where(status == "replaceable", named, "")
+    old: np.ndarray = np.full(len(named), None)
+    if (given := named != "").any():
+        old[given] = _look_up(named[given], study)[0]["std_type"].to_numpy(object, na_value=None)
+    if (wrong := given & pd.isna(old)).any():
+        raise layer.error(
+            f'no catalogue has the product {quoted(pd.unique(named[wrong]))} in "old_std_type" '
+            f"({layer.rows(wrong)}). Correct it, add its catalogue to pipes.catalogues, or set "
+            'the status to "new".'
+        )
+    return old
+
+
+def _look_up(named: np.ndarray, study: Study) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The product of each name, with NaN for none; and all products, by name."""
     known = pd.concat([offered(study), all_built_in()]).drop_duplicates("std_type")
     known = known.set_index("std_type", drop=False)
     spelled = {fold(name): name for name in known.index[::-1]}
@@ -122,6 +141,14 @@ def _products(
             exact, named, values.by_value(pd.Series(named), lambda text: spelled.get(fold(text)))
         )
     )
+    return product, known
+
+
+def _products(
+    layer: Layer, named: np.ndarray, dn: Floats, free: Bools, study: Study
+) -> tuple[np.ndarray, Floats]:
+    """Settle `std_type` against `dn`. The bore tells which of the two is still as exported."""
+    product, known = _look_up(named, study)
     found = product["std_type"].notna().to_numpy()
     _check_known(layer, named, (named != "") & ~found, free, known)
 

@@ -92,6 +92,8 @@ def _replaced(segments: gpd.GeoDataFrame) -> list[int]:
     if not {"segment", "status", "investment"} <= {*segments}:
         return []
     planned = (segments["status"] == "replaceable") & (segments["investment"] > 0)
+    if "old_std_type" in segments:
+        planned &= segments["old_std_type"].isna()
     return [int(number) for number in segments["segment"][planned]]
 
 

@@ -27,7 +27,8 @@ class Record(BaseModel):
     idle_plants
         The places, in `crs`, of the plants that are no part of the network.
     replaced
-        The `replaceable` segments whose size is that of a planned pipe, not of the one laid.
+        The `replaceable` segments whose size is that of a planned pipe, and that have no
+        `old_std_type` to say what is laid.
     """
 
     format_version: int = FORMAT_VERSION

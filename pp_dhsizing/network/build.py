@@ -10,7 +10,7 @@ from pp_dhsizing.errors import InputError
 from pp_dhsizing.files.columns import find_column
 from pp_dhsizing.findings import Finding, some
 from pp_dhsizing.layout import Layout
-from pp_dhsizing.network import as_built, record, resize
+from pp_dhsizing.network import as_built, pipeflow, record, replacing, resize
 from pp_dhsizing.network.graph import components
 from pp_dhsizing.network.record import Net
 from pp_dhsizing.network.trace import STATUS_COLUMN
@@ -101,6 +101,19 @@ def _add_pipes(net: Net, layout: Layout, study: Study, findings: list[Finding]) 
     products, product = _given_products(segments, study, findings)
     resize.register(net, products, np.zeros(len(products)))
     resize.set_products(net, np.arange(len(pipes)), products, np.tile(product, 2))
+    if "old_std_type" in segments and segments.old_std_type.notna().any():
+        _keep_old_pipes(net, segments, study)
+
+
+def _keep_old_pipes(net: Net, segments: pd.DataFrame, study: Study) -> None:
+    """Put each pipe in the ground beside the one planned for it, as sizing does."""
+    rows = np.flatnonzero(segments.old_std_type.notna())
+    old = segments.iloc[rows].assign(std_type=lambda each: each.old_std_type, dn=np.nan)
+    products, product = _given_products(old, study, [])
+    resize.register(net, products, np.zeros(len(products)))
+    laid = pipeflow.working_copy(net)
+    resize.set_products(laid, np.r_[rows, rows + len(segments)], products, np.tile(product, 2))
+    replacing.note(net, laid, study)
 
 
 def _given_products(

@@ -36,6 +36,8 @@ def segment_table(
         rule_pa_per_m(medium.study) if method == "gradient" else medium.study.limits.max_pa_per_m
     )
     pipe, civil = chosen(options.pipe_investment, choice), chosen(options.civil_investment, choice)
+    replaced = (table.status == "replaceable").to_numpy() & (choice != options.present)
+    laid = np.r_[options.products.std_type.to_numpy(), None][options.present]
     result = table.assign(
         catalogue=product.catalogue.where(~as_is, None),
         std_type=product.std_type.where(~as_is, medium.net.pipe.std_type.to_numpy()[first]),
@@ -43,6 +45,7 @@ def segment_table(
         inner_diameter_mm=product.inner_diameter_mm.where(
             ~as_is, branching.largest(options.own_bore_m[graph.pipe]) * 1e3
         ),
+        old_std_type=np.where(replaced, laid, None),
         upstream=pd.array(np.r_[table.segment, np.nan][branching.feeder], dtype="Int64"),
         mdot_kg_per_s=branching.largest(np.abs(case.flow)),
         dp_pa_per_m=chosen(case.gradients, choice),

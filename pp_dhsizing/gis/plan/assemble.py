@@ -58,7 +58,7 @@ def assemble(
     *,
     given: pd.DataFrame | None = None,
 ) -> Layout:
-    """The layout. `given` may hold a `segment`, `length_m` and `kind` for each run, or NaN."""
+    """The layout. `given` may hold a `segment`, `length_m`, `kind` and `old_std_type` by run."""
     site, graph = job.site, runs.graph
     order, reverse = outward(runs, connection.plants)
     ends = np.where(reverse[:, None], runs.ends[:, ::-1], runs.ends)
@@ -87,6 +87,7 @@ def assemble(
     if given is not None:
         for column in ("kind", "length_m"):
             table[column] = table[column].mask(given[column].notna(), given[column])
+        table["old_std_type"] = given["old_std_type"].to_numpy(object, na_value=None)
         number = given["segment"].to_numpy(float)
     table = table.iloc[order].set_axis(pd.Index(_numbers(number[order], job), name="segment"))
 

@@ -31,8 +31,9 @@ _ROUNDING_M = 0.05
 def drawn_layout(site: Site, study: Study) -> Layout:
     """Join the lines of a drawn network where they end, and attach buildings and plants.
 
-    `site.streets` may have the columns `kind`, `segment`, `length_m`, `low_m` and `high_m`, and
-    `site.demands` the columns `node_x` and `node_y`: where each building was connected, in metres.
+    `site.streets` may have the columns `kind`, `segment`, `length_m`, `low_m`, `high_m` and
+    `old_std_type`, and `site.demands` the columns `node_x` and `node_y`: where each building was
+    connected, in metres.
 
     Raises
     ------
@@ -67,6 +68,7 @@ def _stated(site: Site) -> pd.DataFrame:
     table.loc[~(table["low_m"] <= table["high_m"]), ["low_m", "high_m"]] = np.nan
     kind = streets.reindex(columns=["kind"])["kind"].astype(object)
     table["kind"] = kind.where(kind.isin(["main", "service"]))
+    table["old_std_type"] = streets.get("old_std_type")
     drawn_m = site.frame.length_m(streets.geometry)
     table["exported"] = table["segment"].notna() & _agrees(table["length_m"].to_numpy(), drawn_m)
     return table
