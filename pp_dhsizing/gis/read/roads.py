@@ -12,7 +12,7 @@ import pandas as pd
 from pp_dhsizing.arrays import Bools
 from pp_dhsizing.files.columns import find_column, fold, quoted, require_column
 from pp_dhsizing.gis.read.layer import Layer
-from pp_dhsizing.gis.read.values import as_text, as_texts, by_value, words
+from pp_dhsizing.gis.read.values import as_texts, by_value, words
 
 if TYPE_CHECKING:
     from pp_dhsizing.study import Study
@@ -24,10 +24,7 @@ _MOST_REPORTED = 50
 
 def classify(layer: Layer, study: "Study", *, used: Bools) -> np.ndarray:
     """The name of one of the study's classes for each feature. Only `used` ones are reported."""
-    features, default = (
-        layer.features,
-        study.roads.default_class,
-    )
+    features, default = layer.features, study.roads.default_class
     column = _class_column(layer, study)
     if column is None:
         layer.note(
@@ -44,11 +41,6 @@ def classify(layer: Layer, study: "Study", *, used: Bools) -> np.ndarray:
         classes = np.where(by_user, classes, refined)
     _report_unmapped(layer, column, used & (classes == ""), default)
     return np.where(classes == "", default, classes)
-
-
-def class_of(value: object, study: "Study") -> str | None:
-    """The study's class that one value stands for, or None."""
-    return _look_up(as_text(value), _class_table(study)) or None
 
 
 def _class_table(study: "Study") -> dict[str, str]:

@@ -4,8 +4,6 @@ import pytest
 import shapely
 
 from pp_dhsizing.errors import InputError
-from pp_dhsizing.gis.read.roads import class_of
-from pp_dhsizing.study import Study
 
 
 @pytest.fixture
@@ -37,8 +35,10 @@ def lines(layer):
         (None, None),
     ],
 )
-def test_words(value, expected):
-    assert class_of(value, Study()) == expected
+def test_words(read, lines, value, expected):
+    site = read(lines(road_class=[value, "green"]))
+    assert site.streets.road_class[0] == (expected or "road")
+    assert any(each.kind.startswith("road_class") for each in site.findings) == (expected is None)
 
 
 def test_surface_refines_highway(read, lines):
