@@ -15,6 +15,7 @@ from pp_dhsizing.network.elements import PUMPS, column, values
 from pp_dhsizing.network.record import Net
 from pp_dhsizing.physics.water import ZERO_C_IN_K
 from pp_dhsizing.sizing.hydraulics import Hydraulics
+from pp_dhsizing.sizing.problems import ring_flows
 
 
 @dataclass(frozen=True)
@@ -135,8 +136,13 @@ def _measure(case: HeatCase, net: Net, choice: Ints, setting: Setting, mode: str
     spare_lift_bar = np.full(len(lift_bar), np.inf)
     np.fmin.at(spare_lift_bar, zone, spare_bar)
     # What our model leaves out (buoyancy, boosters) hardly depends on the sizes.
+    foreseen = hydraulics
+    if graph.in_ring.any():
+        # Buoyancy also drives water round a ring, and the next prediction will lack that again.
+        foreseen = replace(hydraulics, demand=case.flows(np.nan_to_num(drawn))[2])
+        foreseen = replace(foreseen, flow=ring_flows(foreseen, choice))
     case.offset = case.offset + np.nan_to_num(
-        lift_bar[zone] - spare_bar - hydraulics.lifts_needed(choice)
+        lift_bar[zone] - spare_bar - foreseen.lifts_needed(choice)
     )
     hydraulics = replace(hydraulics, needs=needs._replace(need=needs.need + case.offset))
 

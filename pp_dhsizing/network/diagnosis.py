@@ -9,6 +9,7 @@ from pp_dhsizing.arrays import Bools
 from pp_dhsizing.errors import InputError
 from pp_dhsizing.findings import some
 from pp_dhsizing.network.elements import PUMPS, column, table
+from pp_dhsizing.network.graph import components
 from pp_dhsizing.network.record import Net
 from pp_dhsizing.physics.water import ZERO_C_IN_K
 
@@ -103,6 +104,16 @@ def _on(net: Net, kind: str) -> np.ndarray:
     return np.asarray(column(table(net, kind), "in_service", 1) != 0)
 
 
+def _has_sloping_rings(net: Net) -> bool:
+    """Only the mode "bidirectional" lets temperatures act on flows."""
+    if net.get("user_pf_options", {}).get("mode") != "bidirectional":
+        return False
+    pipes, count = net.pipe[_on(net, "pipe")], len(net.junction)
+    a, b = (net.junction.index.get_indexer(pipes[f"{end}_junction"]) for end in ("from", "to"))
+    rings = len(pipes) - count + components(count, a, b).max() + 1
+    return bool(rings > 0 and np.ptp(column(net.junction, "height_m", 0)) > 0)
+
+
 def _causes(net: Net) -> Iterator[str]:
     consumers, on = table(net, "heat_consumer"), _on(net, "heat_consumer")
     heat, mdot, delta, back = (column(consumers, name) for name in _CONSUMER_SETTINGS)
@@ -143,6 +154,11 @@ def _causes(net: Net) -> Iterator[str]:
             f"the consumers do not draw just the {given:.6g} kg/s of the circ_pump_mass, or an ext "
             "grid sets what the pump sets too. Give the consumers set flows that add up to that, "
             "or use a circ_pump_pressure and no ext grid."
+        )
+    if _has_sloping_rings(net):
+        yield (
+            "warm water rises in a ring on a slope and turns its flow to and fro. Open the ring, "
+            'or give the consumers set flows and use the mode "sequential".'
         )
     if sum(_on(net, pump).sum() for pump in PUMPS) > 1:
         yield (

@@ -10,6 +10,7 @@ from pp_dhsizing.sizes import prepare
 from tests.nets import (
     LOADS_KW,
     RETURN_K,
+    RING,
     SUPPLY_K,
     assert_holds,
     back,
@@ -94,6 +95,15 @@ def test_a_distant_plant_whose_own_lift_binds():
     net.pipe.loc[[12, 499], "inner_diameter_mm"] = bore_mm
     net.circ_pump_pressure["p_flow_bar"] += 50
     assert np.ptp(solved(net).res_junction.p_bar) > 15.5
+
+
+def test_the_lift_allows_for_buoyancy_in_a_ring():
+    net = heat_net(RING, {2: 200, 3: 90}, heights={2: 40, 3: 10})
+    net.pipe["inner_diameter_mm"] = 50.0
+    pp.set_user_pf_options(net, mode="bidirectional")
+    design = dhs.evaluate(net)
+    assert design.summary["feasible"]
+    assert_holds(design.net, design)
 
 
 def test_what_the_net_and_the_study_disagree_on_is_said():
