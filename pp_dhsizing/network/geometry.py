@@ -8,6 +8,7 @@ import pyproj
 import shapely
 
 from pp_dhsizing.arrays import Floats, Ints, Position
+from pp_dhsizing.gis.frame import lon_lat_deg
 from pp_dhsizing.network.branching import Branching
 from pp_dhsizing.network.elements import column, table
 from pp_dhsizing.network.graph import Graph
@@ -74,11 +75,13 @@ def drawing(net: Net, graph: Graph, branching: Branching, crs: pyproj.CRS | None
 
     inside = np.diff(of) == 0
     steps, step_of = np.diff(vertices, axis=0)[inside], of[1:][inside]
-    if crs is not None and crs.is_geographic:
+    heading = np.arctan2(steps[:, 0], steps[:, 1])
+    if crs is not None and crs.geodetic_crs is not None:
+        # Angles on the ground: degrees skew them, and so do Web Mercator and equal-area maps.
+        lon_lat = np.column_stack(lon_lat_deg(*vertices.T, crs))
         geod = pyproj.Geod(ellps="WGS84")
-        heading = np.radians(geod.inv(*vertices[:-1][inside].T, *vertices[1:][inside].T)[0])
-    else:
-        heading = np.arctan2(steps[:, 0], steps[:, 1])
+        true = np.radians(geod.inv(*lon_lat[:-1][inside].T, *lon_lat[1:][inside].T)[0])
+        heading = np.where(np.isfinite(true), true, heading)
     first, last = np.full((2, count), np.nan)
     first[step_of[::-1]], last[step_of] = heading[::-1], heading
     bends = np.diff(step_of) == 0
