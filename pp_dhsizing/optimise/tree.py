@@ -23,7 +23,9 @@ class _Range(NamedTuple):
     high: float
 
 
-def solve_tree(problem: TreeProblem, *, gap: float = 1e-4, start: Ints | None = None) -> Solution:
+def solve_tree(
+    problem: TreeProblem, *, gap: float = 1e-4, start: Ints | None = None, at_most: float = 0.0
+) -> Solution:
     """Choose the products of least cost.
 
     Parameters
@@ -34,6 +36,8 @@ def solve_tree(problem: TreeProblem, *, gap: float = 1e-4, start: Ints | None = 
         The answer's cost is at most this share of itself above its lower bound. 0 is exact.
     start
         A choice that is returned as it is if it is feasible and turns out to be within the gap.
+    at_most
+        A wider gap to settle for, where `gap` would take long.
 
     Returns
     -------
@@ -46,7 +50,7 @@ def solve_tree(problem: TreeProblem, *, gap: float = 1e-4, start: Ints | None = 
     given = None if start is None else judge(table, table.from_problem(np.asarray(start, np.intp)))
     if given is not None and not given.feasible:
         given = None
-    best, bound = _branch_on_lift(table, given, gap)
+    best, bound = _branch_on_lift(table, given, gap, at_most)
     if best is None:
         choice = nearest(table)
         return replace(judge(table, choice), choice=table.to_problem(choice), feasible=False)
@@ -96,7 +100,7 @@ def _check(problem: TreeProblem, gap: float, start: Ints | None) -> None:
 
 
 def _branch_on_lift(
-    table: Table, best: Solution | None, gap: float
+    table: Table, best: Solution | None, gap: float, at_most: float
 ) -> tuple[Solution | None, float]:
     """The best design and a bound. Without caps, the first range of the lift is the only one.
 
@@ -110,7 +114,7 @@ def _branch_on_lift(
         cutoff = math.inf if best is None else enough(best.cost, gap)
         bound, split = here.bound, None
         if bound < cutoff:
-            found, bound, split = _explore(table, here, best, gap)
+            found, bound, split = _explore(table, here, best, gap, at_most)
             if found is not None and (best is None or found.cost < best.cost):
                 best = found
         if split is None:
@@ -122,7 +126,7 @@ def _branch_on_lift(
 
 
 def _explore(
-    table: Table, here: _Range, best: Solution | None, gap: float
+    table: Table, here: _Range, best: Solution | None, gap: float, at_most: float
 ) -> tuple[Solution | None, float, float | None]:
     """A feasible design if one turns up, the range's bound, and where to split it if need be."""
     prepared = _prepare(table, here.low, here.high, rated_for=here.low)
@@ -134,7 +138,7 @@ def _explore(
     if bound >= cutoff:
         return None, bound, None
     if table.lift_cap is None:
-        found, proven = search(part, prices, known, gap=gap, cutoff=cutoff)
+        found, proven = search(part, prices, known, gap=gap, cutoff=cutoff, at_most=at_most)
         return found, max(bound, proven), None
 
     # Sweeps are dear, so split on the relaxation alone while the ratings matter much.
@@ -145,7 +149,7 @@ def _explore(
     if len(caps) and at_stake > gap / 2 * abs(bound):
         return None, bound, float(caps[len(caps) // 2])
 
-    found, proven = search(part, prices, known, gap=gap / 2, cutoff=cutoff)
+    found, proven = search(part, prices, known, gap=gap / 2, cutoff=cutoff, at_most=at_most / 2)
     bound = max(bound, proven)
     caps = _broken_caps(table, found.choice, found.lift)
     if not len(caps):
@@ -156,7 +160,9 @@ def _explore(
     prepared = _prepare(table, here.low, found.lift, rated_for=found.lift)
     if prepared is None:
         return None, bound, split
-    safe = judge(table, search(*prepared, gap=gap / 2, cutoff=cutoff)[0].choice)
+    safe = judge(
+        table, search(*prepared, gap=gap / 2, cutoff=cutoff, at_most=at_most / 2)[0].choice
+    )
     return safe if safe.feasible else None, bound, split
 
 

@@ -10,7 +10,7 @@ from pp_dhsizing.optimise.tree_fronts import Effort, Outcome, sweep, trace_back
 from pp_dhsizing.optimise.tree_relax import Prices, fold_oversizes, price_needs, rescale
 from pp_dhsizing.optimise.tree_table import ROUNDING, Table, over_subtrees
 
-_ROUNDS = 12
+_ROUNDS, _CHEAP_ROUNDS = 12, 3
 
 
 def enough(cost: float, gap: float) -> float:
@@ -19,12 +19,20 @@ def enough(cost: float, gap: float) -> float:
 
 
 def search(
-    table: Table, prices: Prices, known: Solution, *, gap: float, cutoff: float, prove: bool = True
+    table: Table,
+    prices: Prices,
+    known: Solution,
+    *,
+    gap: float,
+    cutoff: float,
+    prove: bool = True,
+    at_most: float = 0.0,
 ) -> tuple[Solution, float]:
     """Improve on the feasible design `known`, and return the best with a lower bound.
 
     Ends when the bound is within the gap of that design, or reaches `cutoff`. Without `prove`, it
-    also ends with the first sweep that yields a feasible design.
+    also ends with the first sweep that yields a feasible design. Once sweeps grow dear, a gap of
+    `at_most` will do.
     """
     best, sides = known, rescale(table, prices, max(gap, 1e-6) * abs(prices.bound) / 8)
     for side in sides:
@@ -36,7 +44,8 @@ def search(
     effort, margin = _first_effort(table, prices, min(gap, 1e-4))
     # Stand-ins serve the proof alone, and a design that uses one may not be feasible.
     margin = margin if prove else math.inf
-    for _ in range(_ROUNDS):
+    for done in range(_ROUNDS):
+        gap = gap if done < _CHEAP_ROUNDS else max(gap, at_most)
         if bound >= min(cutoff, enough(best.cost, gap)):
             return best, bound
         folded, stand_in = fold_oversizes(table, prices, margin)

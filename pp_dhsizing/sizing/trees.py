@@ -24,7 +24,7 @@ from pp_dhsizing.sizing.options import chosen
 _MOST_ROUNDS, _MOST_MENDINGS = 10, 8
 # From this round on, a consumer that fell short is planned with that much in reserve.
 _FIRST_CAREFUL_ROUND = 2
-# Up to these many segments, it costs no time to find the last digits, and to let the sizes repeat.
+# Up to these many segments, it is seldom slow to find the last digits, and to let the sizes repeat.
 _TINY, _SMALL = 300, 1500
 
 
@@ -122,7 +122,7 @@ def _solve(
     for problem, rows in _problems(medium, case, zones):
         start = None if first else choice[rows]
         solution = solve_tree(
-            problem, gap=min(gap, 1e-7) if len(rows) <= _TINY else gap, start=start
+            problem, gap=min(gap, 1e-7) if len(rows) <= _TINY else gap, start=start, at_most=gap
         )
         new[rows] = solution.choice
         solved.append(_Solved(problem, rows, solution.lower_bound))
