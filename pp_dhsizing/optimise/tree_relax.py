@@ -69,7 +69,14 @@ def price_needs(table: Table, own: Floats) -> Prices:
     at_limit = np.isfinite(table.max_lift) and worth[0] > table.price * (1 + ROUNDING)
     offset = (table.price - worth[0]) * table.max_lift if at_limit else 0.0
     bound = float(least + own @ table.need + offset)
-    return Prices(own, worth, priced, outside, excess, excess.argmin(axis=1), float(offset), bound)
+    choice = _first_least(excess, least)
+    return Prices(own, worth, priced, outside, excess, choice, float(offset), bound)
+
+
+def _first_least(values: Floats, total: float) -> Ints:
+    """Each row's least column. Multipliers make products tie, and rounding must not decide."""
+    tied = values <= values.min(axis=1, keepdims=True) + 100 * ROUNDING * abs(total)
+    return np.asarray(tied.argmax(axis=1))
 
 
 def usable(table: Table) -> Table | None:
@@ -95,7 +102,7 @@ def relax(table: Table) -> Prices:
     hulls = convex_hulls(table)
     prices = price_needs(table, multipliers(table, hulls))
     drop = table.chosen(table.drop, prices.choice)
-    shift = drop - table.chosen(table.drop, prices.priced.argmin(axis=1))
+    shift = drop - table.chosen(table.drop, _first_least(prices.priced, prices.bound))
     if shift.any() and prices.worth @ np.abs(shift) >= 0.15 * (prices.worth @ np.abs(drop)):
         shifted = hulls._replace(first_drop=hulls.first_drop + shift)
         other = price_needs(table, multipliers(table, shifted))

@@ -5,7 +5,7 @@ import pytest
 
 from pp_dhsizing.optimise import tree_search
 from pp_dhsizing.optimise.problems import TreeProblem
-from pp_dhsizing.optimise.tree import solve_tree, unproven_choice
+from pp_dhsizing.optimise.tree import relaxed_choice, solve_tree, unproven_choice
 from tests.optimise.tree_cases import awkward, district, limited
 from tests.optimise.tree_reference import (
     all_choices,
@@ -49,6 +49,15 @@ def line(cost, drop, /, **changes):
     cost, drop = np.array(cost, float), np.array(drop, float)
     problem = TreeProblem(np.arange(n) - 1, cost, drop, need, np.arange(products), need < 2, 1.0)
     return replace(problem, **changes)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_rounding_of_a_saved_net_changes_no_size(seed):
+    problem = district(700, seed=seed)
+    noise = 1 + 1e-13 * np.random.default_rng(0).standard_normal((700, 1))
+    saved = replace(problem, cost=problem.cost * noise, drop=problem.drop * noise[::-1])
+    assert (relaxed_choice(saved) == relaxed_choice(problem)).all()
+    assert (solve_tree(saved).choice == solve_tree(problem).choice).all()
 
 
 def test_an_unproven_choice_is_feasible_wherever_any_is():
