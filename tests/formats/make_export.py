@@ -1,9 +1,11 @@
-"""Write the small export that stands for a format version: make_export.py FOLDER
+"""Write the small results that stand for a format version: make_export.py FOLDER
 
 Run it once for each new version. The files of a released version are never written again.
 """
 
+import shutil
 import sys
+import tempfile
 from pathlib import Path
 
 import geopandas as gpd
@@ -46,3 +48,7 @@ if __name__ == "__main__":
     design = small_design()
     for suffix in (".gpkg", ".geojson", ".shp"):
         dhs.export(design, Path(sys.argv[1]) / f"network{suffix}")
+    with tempfile.TemporaryDirectory() as run:
+        dhs.write_results(design, run)
+        for name in ("net.json", "summary.json"):
+            shutil.copy(Path(run) / name, sys.argv[1])

@@ -1,11 +1,14 @@
-"""Exports of every released format version must keep opening."""
+"""Files of every released format version must keep opening."""
 
+import json
 import shutil
 from pathlib import Path
 
 import numpy as np
+import pandapipes as pp
 import pytest
 
+import pp_dhsizing as dhs
 from pp_dhsizing.gis.drawn import read_drawn
 
 
@@ -34,3 +37,24 @@ def test_version_1_opens_whole(tmp_path, suffix):
     assert "300 m away" in layout.demands.reason[3]
     assert layout.plants[["name", "capacity_kw"]].to_numpy().tolist() == [["Works", 2000]]
     assert [finding.kind for finding in layout.findings] == ["building_unconnected"]
+
+
+def test_a_net_and_a_summary_of_version_1_still_agree():
+    folder = Path(__file__).with_name("v1")
+    stored = json.loads((folder / "summary.json").read_text("utf-8"))
+    net = pp.from_json(str(folder / "net.json"), convert=True)
+    design = dhs.evaluate(net)
+
+    assert stored["format_version"] == 1
+    assert design.study.economics.subsidy == 0.25
+    assert design.segments.dn.tolist() == [50, 50, 20, 50, 20, 50, 20, 50]
+    assert design.consumers["Gebäudename"].tolist() == ["Schule", "Bad", "町役場", "Hof"]
+    assert design.consumers.connected.tolist() == [True, True, True, False]
+    assert "building_unconnected" in design.findings.kind.tolist()
+    assert design.segments.crs == "EPSG:25832"
+    for key, value in stored.items():
+        if isinstance(value, dict):
+            assert value.keys() <= design.summary[key].keys()
+        elif key not in ("format_version", "method", "optimality_gap"):
+            same = pytest.approx(value, rel=1e-4) if isinstance(value, float) else value
+            assert design.summary[key] == same, key
