@@ -1,8 +1,8 @@
 """Times of whole commands, as ratios to pandapipes in the same run.
 
-python -m benchmarks.whole_runs [start] [city] [growth] [shapes]
+python -m benchmarks.whole_runs [start] [city] [harder] [growth] [shapes]
 
-`start` and `city` need PP_DHSIZING_TEST_DATA, a folder with the cases village, district and monaco.
+The first three need PP_DHSIZING_TEST_DATA, a folder with the cases village, district and monaco.
 """
 
 import json
@@ -29,6 +29,14 @@ CASES = {
     "village": "streets.gpkg buildings.gpkg --plant plant.gpkg --peak-kw ts_0",
     "district": "streets.gpkg buildings.gpkg --plant plant.gpkg",
     "monaco": "monaco.osm.pbf monaco.osm.pbf --plant 7.42,43.735 --peak-w-per-m2 30",
+}
+HARDER = {
+    "default": {},
+    "simultaneity": {"demand.simultaneity": "winter"},
+    "three catalogues": {"pipes.catalogues": ["en253-series-2", "steel-twin-series-2", "pex-twin"]},
+    "a second load case": {"cases": [{"name": "summer", "load_factor": 0.3}]},
+    "no taper": {"sizing.taper": False},
+    "an impossible limit": {"limits.max_pressure_bar": 2.3},
 }
 
 
@@ -82,6 +90,18 @@ def city(out: Path) -> None:
         f"{megabytes:.0f} MB; gap {summary['optimality_gap']:.1e}; "
         f"{summary['buildings_connected']} buildings, {summary['segments']} segments"
     )
+
+
+def harder(out: Path) -> None:
+    design("monaco", out)
+    for name, settings in HARDER.items():
+        net, begin = pp.from_json(str(out / "net.json")), time.process_time()
+        try:
+            summary = dhs.size_network(net, dhs.Study().updated(settings)).summary
+            verdict = f"gap {summary['optimality_gap']:.1e}"
+        except dhs.InfeasibleError:
+            verdict = "refused"
+        print(f"monaco, {name}: {time.process_time() - begin:.0f} s of CPU, {verdict}", flush=True)
 
 
 class Stages(logging.Handler):
@@ -160,7 +180,7 @@ def shapes(out: Path) -> None:
 
 
 if __name__ == "__main__":
-    for part in (start, city, growth, shapes):
+    for part in (start, city, harder, growth, shapes):
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             with tempfile.TemporaryDirectory() as temporary:
                 part(Path(temporary))
