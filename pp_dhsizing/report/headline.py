@@ -60,21 +60,33 @@ def subtitle(design: "Design") -> str:
 
 
 def method_text(design: "Design") -> str:
-    s = design.summary
+    """How the sizes came about. Nothing is claimed for those that could not change."""
+    fixed = design.segments.status.isin(["locked", "existing"])
+    if design.summary["method"] == "given" or not fixed.any():
+        return _how_chosen(design.summary, "The sizes")
+    if fixed.all():
+        return "The sizes were not chosen: every pipe is locked or stays in the ground."
+    return (
+        f"In {fixed.sum():,} of the {len(fixed):,} segments, the pipe is locked or has to stay in "
+        f"the ground. {_how_chosen(design.summary, 'The other sizes')}"
+    )
+
+
+def _how_chosen(s: dict[str, Any], sizes: str) -> str:
     if s["method"] == "optimal":
         if s["optimality_gap"] is None:
-            return "The sizes are the cheapest that were found; no proof rules out cheaper ones."
+            return f"{sizes} are the cheapest that were found; no proof rules out cheaper ones."
         # Rounded up, so that no more is claimed than was proven.
         gap = max(math.ceil(s["optimality_gap"] * 1e5), 1) / 1e3
         return (
-            "The sizes give the least annual cost for this layout and these flows, proven to "
+            f"{sizes} give the least annual cost for this layout and these flows, proven to "
             f"within {gap:.4g}\u00a0%."
         )
     rule = s["baseline"]["max_pa_per_m"]
     texts = {
-        "gradient": f"The sizes follow the gradient rule of {rule:g} Pa/m.",
-        "equal-gradient": "The sizes follow the equal-gradient method, rounded up to stock sizes.",
-        "stepwise": "The sizes follow the stepwise procedure of Tachibana (2023).",
+        "gradient": f"{sizes} follow the gradient rule of {rule:g} Pa/m.",
+        "equal-gradient": f"{sizes} follow the equal-gradient method, rounded up to stock sizes.",
+        "stepwise": f"{sizes} follow the stepwise procedure of Tachibana (2023).",
     }
     return texts.get(s["method"], "The sizes were given, not chosen.")
 
@@ -97,6 +109,8 @@ def figures(design: "Design") -> list[Figure]:
     else:
         built_m = design.segments.length_m[design.segments.investment > 0].sum()
         note = f"{number(s['investment'] / built_m)} {money} per metre built" if built_m else ""
+    if not design.study.trench.included:
+        note = "; ".join(filter(None, [note, "no trench is added to the pipe prices"]))
     subsidy = design.study.economics.subsidy
     parts = ", ".join(part.label.lower() for part in annual_parts(design))
     found = [
@@ -107,7 +121,7 @@ def figures(design: "Design") -> list[Figure]:
             f"{money}/a",
             f"after a subsidy of {percent(subsidy)}" if subsidy else parts,
         ),
-        _saving(s),
+        _saving(design),
         *_energy_figures(design),
         *_flow_figures(s),
     ]
@@ -131,6 +145,8 @@ def _energy_figures(design: "Design") -> list[Figure]:
     if known(s.get("heat_loss_share")):
         lost_mwh = s["annual_heat_loss_mwh"] * (-1 if energy == "cold" else 1)
         note = f"of the {energy} fed in, or {figure(lost_mwh)}\u00a0MWh/a"
+        if (design.findings.kind == "no_heat_loss").any():
+            note += "; pipes without a U-value are left out"
         share = number(100 * s["heat_loss_share"], 1)
         found.append(Figure(f"{loss_word(design)} share", share, "%", note))
     if known(density := s.get("linear_heat_density_mwh_per_m")):
@@ -164,7 +180,8 @@ def _flow_figures(s: dict[str, Any]) -> list[Figure]:
     return found
 
 
-def _saving(s: dict[str, Any]) -> Figure:
+def _saving(design: "Design") -> Figure:
+    s = design.summary
     baseline = s["baseline"]
     rule, label = f"the gradient rule ({baseline['max_pa_per_m']:g}\u00a0Pa/m)", "Saving"
     if s["method"] == "gradient":
@@ -179,6 +196,8 @@ def _saving(s: dict[str, Any]) -> Figure:
     share = abs(saving) / baseline["annual_cost"] if baseline["annual_cost"] else 0.0
     label = "Extra cost" if round(saving) < 0 else label
     note = f"{percent(share)} against {rule}"
+    if (design.segments.status == "replaceable").any():
+        note += ", which replaces every replaceable pipe that exceeds it"
     return Figure(label, number(abs(saving)), f"{s['currency']}/a", note)
 
 

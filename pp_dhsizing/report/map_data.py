@@ -79,7 +79,7 @@ def _segments(design: "Design", table: pd.DataFrame) -> dict[str, Any]:
         table["heat_loss_w"] *= -1
     elif not headline.carries_heat(design):
         table["heat_loss_w"] = None
-    table["reason"] = table.limited_by.map(neighbours.reasons(design))
+    table["reason"] = neighbours.reasons(design)
     columns = neighbours.neighbours(design)
     figures = [neighbours.option_figures(design, column) for column in columns]
     # For the size that was simulated, pandapipes' velocity counts.
@@ -94,6 +94,7 @@ def _segments(design: "Design", table: pd.DataFrame) -> dict[str, Any]:
             table,
             ("kind", "Kind", "", None),
             ("work", "Work", "", None),
+            ("old_std_type", "Replaces", "", None),
             ("road_class", "Road class", "", None),
             ("length_m", "Length", "m", 1),
             ("load_kw", "Load", "kW", 1),

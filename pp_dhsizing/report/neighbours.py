@@ -4,16 +4,40 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pp_dhsizing.arrays import Floats, Ints
+from pp_dhsizing.arrays import Bools, Floats, Ints
 from pp_dhsizing.catalogue import buried
+from pp_dhsizing.sizing import limits
 from pp_dhsizing.sizing.options import chosen
+from pp_dhsizing.sizing.reasons import next_smaller
 
 if TYPE_CHECKING:
     from pp_dhsizing.design import Design
 
 
-def reasons(design: "Design") -> dict[str, str]:
-    """A sentence for each value of `limited_by`."""
+# The prediction and pandapipes may differ in the last digits.
+_CLEARLY_OVER = 1.001
+_FIXED = {
+    "locked": "The size is locked.",
+    "existing": "The pipe lies in the ground, and may not be replaced.",
+    "replaceable": "The pipe in the ground is kept, though it may be replaced.",
+}
+
+
+def reasons(design: "Design") -> np.ndarray:
+    """Why each segment has its size, in words."""
+    table, medium, trial = design.segments, design._medium, design._trial
+    free = (table.limited_by != "fixed").to_numpy()
+    words = np.where(free, table.limited_by.map(_limit_texts(design)), table.status.map(_FIXED))
+    may_shift = free & medium.branching.shared & (table.limited_by != "smallest").to_numpy()
+    words[may_shift] += " That is at the present flow, which another size may shift."
+    if trial.violations:
+        loads = [limits.chosen_overload(medium, case, trial.choice) for case in trial.cases]
+        over = np.max(loads, axis=0) > _CLEARLY_OVER
+        words[over] = "This size is too small: it breaks the limit on velocity or gradient."
+    return np.asarray(words)
+
+
+def _limit_texts(design: "Design") -> dict[str, str]:
     speed, method = design.study.limits.max_velocity_m_per_s, design.summary["method"]
     rule = design.summary["baseline"]["max_pa_per_m"]
     cost = "One size smaller would keep the limits."
@@ -29,19 +53,19 @@ def reasons(design: "Design") -> dict[str, str]:
         "cost": cost,
         "velocity": f"One size smaller would run faster than {speed:g}\u00a0m/s{when}.",
         "gradient": f"One size smaller would lose more than {rule:g}\u00a0Pa/m{when}.",
-        "pressure": "One size smaller would lose more pressure than the limits leave.",
+        "pressure": "One size smaller would break a pressure limit or a pipe's rating.",
         "taper": "One size smaller would be narrower than a segment that it feeds.",
         "smallest": "No smaller size is on offer.",
     }
     start = "The size was given. " if method == "given" else ""
-    fixed = "The size is fixed: the pipe is locked, or stays in the ground."
-    return {key: start + text for key, text in texts.items()} | {"fixed": fixed}
+    return {key: start + text for key, text in texts.items()}
 
 
 def neighbours(design: "Design") -> list[Ints]:
     """Columns of the option table: the next smaller size, the chosen one, the next larger.
 
-    -1 stands for none. Of several products of a size, the one with the least annual cost counts.
+    -1 stands for none. Of several products of a size, the cheapest of those that come closest to
+    keeping the limits counts, so that the figures bear out the reason.
     """
     medium, choice = design._medium, design._trial.choice
     options, paired = medium.options, medium.segments.table.paired.to_numpy(dtype=bool)
@@ -49,16 +73,19 @@ def neighbours(design: "Design") -> list[Ints]:
         paired[:, None] | ~buried.is_twin(options.products)
     )
     candidate = options.permitted | np.pad(fits, ((0, 0), (0, 1)))
-    rank = np.tile(options.rank, (len(choice), 1))
-    rank[:, -1] = options.rank[options.nearest]
-    step, cost = rank - chosen(rank, choice)[:, None], options.cost
-    found = []
-    for away in (-step, step):
+    step = options.ranks - chosen(options.ranks, choice)[:, None]
+    _, furthest = next_smaller(medium, design._trial, design.summary["method"])
+    usable = limits.overload(medium, design._trial.cases, design.study.limits.max_pa_per_m) <= 1
+    for case in design._trial.cases:
+        usable &= case.drive.lift_cap >= np.r_[case.lifts(choice), 0.0][case.segment_zone, None]
+
+    def nearest(away: Ints, better: Bools) -> Ints:
         distance = np.where(candidate & (away > 0), away, np.inf)
-        least = distance.min(axis=1, keepdims=True)
-        best = np.where(distance == least, cost, np.inf).argmin(axis=1)
-        found.append(np.where(np.isfinite(least[:, 0]), best, -1))
-    return [found[0], choice, found[1]]
+        among = np.isfinite(distance) & (distance == distance.min(axis=1, keepdims=True))
+        among &= better | ~(among & better).any(axis=1, keepdims=True)
+        return np.where(among.any(axis=1), np.where(among, options.cost, np.inf).argmin(axis=1), -1)
+
+    return [nearest(-step, furthest), choice, nearest(step, usable)]
 
 
 def option_figures(design: "Design", column: Ints) -> dict[str, Floats]:

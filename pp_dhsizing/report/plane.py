@@ -140,9 +140,20 @@ def _diagram(design: "Design") -> Plane:
     tips = np.r_[shapely.points(end_x, y), [None]]
     fed_by = design.consumers.get("segment", pd.Series(-1, design.consumers.index))
     consumers = tips[numbers.get_indexer(fed_by.fillna(-1).astype(int))]
-    # Which root belongs to which plant is known only where there is one plant.
-    plants = np.full(len(design.plants), shapely.Point(0, 0) if len(design.plants) == 1 else None)
+    plants = _plants_in_diagram(design, tips, shapely.points(start_x, start_y))
     findings = np.full(len(design.findings), None)
     return Plane(
         shapely.linestrings(corners), consumers, plants, findings, True, True, None, _DIAGRAM
     )
+
+
+def _plants_in_diagram(design: "Design", tips: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """At the end of the segment that leads to each, or at the start of the first that leaves it."""
+    graph, branching = design._medium.graph, design._medium.branching
+    roots = np.flatnonzero(branching.feeder < 0)[::-1]
+    start_at = {graph.forest.path_to(graph.near[branching.head[e]])[0]: starts[e] for e in roots}
+    places = np.full(len(design.plants), None)
+    for row, node in enumerate(graph.plants.high):
+        above = branching.above[node]
+        places[row] = tips[above] if above >= 0 else start_at.get(graph.forest.path_to(node)[0])
+    return places

@@ -1,13 +1,17 @@
 """A design on Matplotlib axes."""
 
+import functools
 import math
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import shapely
+from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.lines import Line2D
+from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar  # type: ignore[import-untyped]
 
@@ -59,6 +63,7 @@ def plot_network(design: "Design", ax: Axes | None, by: str) -> Axes:
     )  # fmt: skip
     for text, handle in zip(legend.get_texts(), handles, strict=True):
         text.set(text=printable(handle.get_label()), parse_math=False)
+    _add_fonts(legend.get_texts())
     ax.autoscale_view()
     _frame(ax, plane, units_per_m)
     return ax
@@ -112,11 +117,33 @@ def plot_costs(design: "Design", ax: Axes | None, by: str) -> Axes:
         _legend_above(ax, [first, bars])
     ax.bar_label(bars, [number(total) for total in totals], padding=4, fontsize="small")
     ax.set_yticks(range(len(labels)), labels, parse_math=False)
+    _add_fonts(ax.get_yticklabels())
     ax.set(ylim=(len(labels) - 0.4, -0.6), xlim=(min(totals.min(), 0), totals.max() * 1.22 or 1))
     ax.locator_params(axis="x", nbins=4)
     ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.12g}"))
     _tidy(ax, "x")
     return ax
+
+
+def _add_fonts(texts: list[Text]) -> None:
+    """Matplotlib draws boxes for what its font lacks, such as Japanese, unless told of another."""
+    for text in texts:
+        own = font_manager.get_font(font_manager.findfont(text.get_fontproperties()))
+        lacking = [ord(each) for each in text.get_text() if not own.get_char_index(ord(each))]
+        if lacking and (family := _family_with(frozenset(lacking))):
+            text.set_fontfamily([*text.get_fontfamily(), family])
+
+
+@functools.cache
+def _family_with(characters: frozenset[int]) -> str | None:
+    for entry in sorted(font_manager.fontManager.ttflist, key=lambda entry: entry.name):
+        # That font has a placeholder for every character.
+        if entry.style != "normal" or entry.name.lstrip(".").startswith("Last"):
+            continue
+        with suppress(OSError, RuntimeError):  # The list may name a file that is gone.
+            if all(map(font_manager.get_font(entry.fname).get_char_index, characters)):
+                return entry.name
+    return None
 
 
 def _check_choice(by: str, known: tuple[str, ...]) -> None:

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from pp_dhsizing.design import Design
 
 NEW, REPLACED, KEPT = "new", "replacement", "existing, kept"
+_FITTINGS = ("Tee", "Reducer or adapter", "Pair-to-twin piece", "Bend")
 _TRENCH_ITEMS = {
     "excavation_m3": ("Excavation", "m³"),
     "sand_m3": ("Sand bedding", "m³"),
@@ -117,15 +118,24 @@ def _pipes(design: "Design", table: pd.DataFrame, straight: pd.Series) -> pd.Dat
 
 
 def _fittings(table: pd.DataFrame) -> pd.DataFrame:
-    """A place in a pair takes two pieces. A joint counts if either side of it is built."""
+    """A joint counts if either side of it is built.
+
+    A tee takes a piece in each casing of the main that it taps. Where a pair meets a twin, one
+    more piece joins the two casings into one.
+    """
     feeder = pd.Index(table.segment).get_indexer(table.upstream.fillna(-1).astype(int))
     dn, name = table.dn.to_numpy(), table["product"].to_numpy(dtype=object)
     built, casings = table.work.to_numpy() != KEPT, table.casings.to_numpy()
     tees, bends = table.reindex(columns=["tees", "bends"]).fillna(0).to_numpy(dtype=int).T
     joint = (feeder >= 0) & (built | built[feeder])
-    places = np.array([tees * joint, joint & (tees == 0) & (name[feeder] != name), bends * built])
+    form = table.form.to_numpy()
+    merges = joint & (form != form[feeder]) & (form != "single") & (form[feeder] != "single")
+    reduces = joint & (tees == 0) & (name[feeder] != name) & ~merges
+    places = np.array([tees * joint, reduces, merges, bends * built])
+    tapped = np.where(table.paired, casings[feeder], 1)
+    pieces = places * [tapped, np.minimum(casings, casings[feeder]), np.ones_like(casings), casings]
     item, row = np.nonzero(places)
-    joins = item < 2
+    joins = item < _FITTINGS.index("Bend")
     main = np.where(joins, feeder[row], row)
     found = pd.DataFrame(
         {
@@ -135,11 +145,11 @@ def _fittings(table: pd.DataFrame) -> pd.DataFrame:
             "to_dn": dn[row] * joins,
             "to": np.where(joins, name[row], ""),
             "places": places[item, row],
-            "pieces": places[item, row] * casings[row],
+            "pieces": pieces[item, row],
         }
     )
     found = found.groupby(["item", "dn", "product", "to_dn", "to"], as_index=False).sum()
-    return found.assign(item=np.array(["Tee", "Reducer or adapter", "Bend"])[found["item"]])
+    return found.assign(item=np.array(_FITTINGS)[found["item"]])
 
 
 def _trench(design: "Design", built: pd.DataFrame) -> pd.DataFrame:
@@ -184,8 +194,9 @@ def totals(design: "Design", bill: Bill) -> list[tuple[str, float]]:
         "on their cost": bill.replacement_surcharge,
         "Not itemised": bill.not_itemised,
     }
+    dig = "Trench" if design.study.trench.included else "Trench: in the pipe prices, or left out"
     return [
         ("Pipes, supplied and laid", float(bill.pipes.amount.sum())),
-        ("Trench", float(bill.trench.amount.sum())),
+        (dig, float(bill.trench.amount.sum())),
         *((label, amount) for label, amount in optional.items() if amount),
     ]

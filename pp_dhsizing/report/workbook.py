@@ -125,7 +125,8 @@ def _fittings(book: Any, design: "Design", bill: Bill) -> None:
         Column("pieces", "Pieces", 12, 0, True),
     ]
     note = (
-        "A place in a pair takes two pieces, for supply and return. Bends are the route's turns of "
+        "A place in a pair takes two pieces, for supply and return; a pair-to-twin piece is one, "
+        "and comes on top of any tee. Bends are the route's turns of "
         "over 15°; there are none for expansion, and none in a net without coordinates. Fittings "
         "have no rates of their own: pipes.fittings_factor allows for them on the sheet Summary."
     )
@@ -143,6 +144,8 @@ def _trench(book: Any, design: "Design", bill: Bill) -> None:
         Column("amount", f"Amount ({money})", 16, 0, True),
     ]
     note = "For new and replaced pipes. Volumes are measured in place, below the pavement."
+    if not design.study.trench.included:
+        note = "No trench is measured or priced, since trench.included is false."
     _table_sheet(book, "Trench", bill.trench, wanted, note)
 
 

@@ -62,6 +62,13 @@ class Options:
     def rank(self) -> Ints:
         return np.asarray(np.r_[self.products.dn.to_numpy(dtype=int), 0])
 
+    @property
+    def ranks(self) -> Ints:
+        """Table of sizes, in which a pipe of no catalogue has that of its nearest product."""
+        ranks = np.tile(self.rank, (len(self.nearest), 1))
+        ranks[:, -1] = self.rank[self.nearest]
+        return ranks
+
     def by_product(self, name: str, as_is: float) -> Floats:
         return np.asarray(np.r_[self.products[name].to_numpy(dtype=float), as_is])
 

@@ -2,35 +2,27 @@
 
 import numpy as np
 
-from pp_dhsizing.arrays import Floats, Ints
+from pp_dhsizing.arrays import Bools, Floats, Ints
 from pp_dhsizing.sizing import limits
+from pp_dhsizing.sizing.gradient import rule_pa_per_m
 from pp_dhsizing.sizing.hydraulics import Hydraulics
 from pp_dhsizing.sizing.medium import Medium, Trial
 from pp_dhsizing.sizing.options import chosen
 
 
-def limited_by(medium: Medium, trial: Trial, pa_per_m: float | None) -> np.ndarray:
-    """The first limit that the next smaller size would break, or else `cost`.
+def next_smaller(medium: Medium, trial: Trial, method: str) -> tuple[np.ndarray, Bools]:
+    """The first limit that the next smaller size would break, or else `cost`; and for what options.
 
-    Of several products of that size, the one that gets furthest counts. In rings, the flows are
-    taken to stay as they are.
+    Of several products of that size, those that get furthest count. In rings, the flows are taken
+    to stay as they are.
     """
     options, choice, table = medium.options, trial.choice, medium.segments.table
-    rank = options.rank[options.product_of(choice)]
-    smaller = options.permitted & (options.rank < rank[:, None]) & (options.rank > 0)
-    next_rank = np.where(smaller, options.rank, 0).max(axis=1)
-    # What was in the ground is the size to beat, too.
+    study, ranks = medium.study, options.ranks
+    pa_per_m = rule_pa_per_m(study) if method == "gradient" else study.limits.max_pa_per_m
+    rank = chosen(ranks, choice)
+    smaller = options.permitted & (ranks < rank[:, None])
+    left = smaller & (ranks == np.where(smaller, ranks, 0).max(axis=1, keepdims=True))
     replaced = (table.status == "replaceable").to_numpy() & (choice != options.present)
-    was_smaller = (
-        replaced
-        & (options.rank[options.product_of(options.present)] >= next_rank)
-        & (options.rank[options.product_of(options.present)] < rank)
-    )
-    left = np.where(
-        was_smaller[:, None],
-        np.arange(options.as_is + 1) == options.present[:, None],
-        smaller & (options.rank == next_rank[:, None]),
-    )
 
     largest_fed = np.zeros(len(choice) + 1)
     np.maximum.at(largest_fed, limits.taper_parent(medium), rank)
@@ -55,7 +47,7 @@ def limited_by(medium: Medium, trial: Trial, pa_per_m: float | None) -> np.ndarr
     tests = {
         "velocity": limits.overload(medium, trial.cases, None) <= 1,
         "gradient": limits.overload(medium, trial.cases, pa_per_m) <= 1,
-        "taper": options.rank >= largest_fed[:-1, None],
+        "taper": ranks >= largest_fed[:-1, None],
         "pressure": bearable,
     }
     failed = {
@@ -63,9 +55,9 @@ def limited_by(medium: Medium, trial: Trial, pa_per_m: float | None) -> np.ndarr
         "smallest": ~left.any(axis=1),
     }
     for name, passes in tests.items():
-        left = left & passes
-        failed[name] = ~left.any(axis=1)
-    return np.select(list(failed.values()), list(failed), "cost").astype(object)
+        failed[name] = ~(left & passes).any(axis=1)
+        left = left & (passes | failed[name][:, None])
+    return np.select(list(failed.values()), list(failed), "cost").astype(object), left
 
 
 def _feeders_lift(case: Hydraulics, choice: Ints) -> Floats:

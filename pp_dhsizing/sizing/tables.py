@@ -16,7 +16,7 @@ from pp_dhsizing.sizing.gradient import rule_pa_per_m
 from pp_dhsizing.sizing.hydraulics import Hydraulics
 from pp_dhsizing.sizing.medium import Description, Medium, Trial
 from pp_dhsizing.sizing.options import chosen
-from pp_dhsizing.sizing.reasons import limited_by
+from pp_dhsizing.sizing.reasons import next_smaller
 
 SUMMARY_VERSION = 1
 
@@ -32,9 +32,6 @@ def segment_table(
     last = np.zeros(len(choice) + 1, dtype=int)
     outermost_last = np.argsort(graph.forest.depth()[graph.near], kind="stable")
     last[branching.of_link[outermost_last]] = outermost_last
-    pa_per_m = (
-        rule_pa_per_m(medium.study) if method == "gradient" else medium.study.limits.max_pa_per_m
-    )
     pipe, civil = chosen(options.pipe_investment, choice), chosen(options.civil_investment, choice)
     replaced = (table.status == "replaceable").to_numpy() & (choice != options.present)
     laid = np.r_[options.products.std_type.to_numpy(), None][options.present]
@@ -54,7 +51,7 @@ def segment_table(
         pipe_investment=pipe,
         civil_investment=civil,
         annual_cost=chosen(options.cost, choice),
-        limited_by=limited_by(medium, trial, pa_per_m),
+        limited_by=next_smaller(medium, trial, method)[0],
         critical=table.segment.isin(description.pressures.segment.dropna()),
         from_height_m=heights[graph.near[branching.head]],
         to_height_m=heights[graph.far[last[:-1]]],

@@ -94,6 +94,22 @@ def design_of(kind):
         net = own_net((30, 90, 60), ("replaceable", "existing", "locked"))
         changes = {"pipes.fittings_factor": 1.25, "pipes.replacement_factor": 1.4}
         return dhs.size_network(net, quick.updated(changes))
+    if kind == "mixed":  # A pair for the trunk, and a twin for each branch.
+        net = own_net()
+        study = quick.updated({"pipes.catalogues": ["en253-series-2", "steel-twin-series-2"]})
+        dhs.set_sizes(net, {0: "EN253-S2-DN80", 1: "TWIN-S2-DN65", 2: "TWIN-S2-DN50"}, study)
+        return dhs.evaluate(net, study)
+    if kind == "two_families":  # The plastic has the smaller bore and price at each size.
+        changes = {"pipes.catalogues": ["japan-steel", "japan-pex"], "sizing.method": "optimal"}
+        net = own_net()
+        net.heat_consumer["qext_w"] = [720e3, 365e3]
+        return dhs.size_network(net, dhs.Study.preset("japan-2019").updated(changes))
+    if kind == "kept":
+        return dhs.size_network(own_net(status=("replaceable", "existing", "locked")))
+    if kind == "fed_twice":
+        net = own_net()
+        pp.create_circ_pump_const_mass_flow(net, 7, 3, None, 0.5, 353.15, type="t")
+        return dhs.size_network(net, quick)
     if kind == "half_drawn":
         net = own_net(places=[(0, 0), (200, 0), (200, 100), (250, 0)])
         net.junction_geodata = net.junction_geodata.drop([3, 7])

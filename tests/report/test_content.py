@@ -165,6 +165,38 @@ def test_neighbours_are_the_next_sizes_of_the_option_table(designs):
             assert values == pytest.approx(expected, nan_ok=True)
 
 
+def test_the_smaller_size_shown_bears_out_the_reason(designs):
+    design = designs("two_families")
+    smaller = neighbours.option_figures(design, neighbours.neighbours(design)[0])
+    offers = design.options.merge(design.segments[["segment"]].assign(dn=smaller["dn"]))
+    cheapest = offers.loc[offers.groupby("segment").annual_cost.idxmin()]
+    too_fast = (design.segments.limited_by == "velocity").to_numpy()
+    assert ((cheapest.v_m_per_s > 3) & ~too_fast).any()
+    assert ((smaller["velocity"] > 3) == too_fast).all()
+
+
+def test_a_kept_pipe_is_not_called_fixed_or_optimal(designs):
+    design = designs("kept")
+    assert neighbours.reasons(design).tolist() == [
+        "The pipe in the ground is kept, though it may be replaced.",
+        "The pipe lies in the ground, and may not be replaced.",
+        "The size is locked.",
+    ]
+    assert re.match(r"In 2 of the 3 .* The other sizes give", headline.method_text(design))
+    assert "replaces every" in figures_of(design)["Saving"].note
+    assert "without a U-value" in figures_of(design)["Heat loss share"].note
+
+
+def test_a_size_that_breaks_a_limit_says_so(designs):
+    design = designs("too_small")
+    said = [text.startswith("This size is too small") for text in neighbours.reasons(design)]
+    assert said == (design.segments.v_m_per_s > 3).tolist() == [True, True, False]
+
+
+def test_a_diagram_shows_each_plant(designs):
+    assert shapely.get_x(plane_of(designs("fed_twice")).plants).tolist() == [0, 250]
+
+
 @pytest.mark.parametrize(
     ("name", "column"), [("velocity", "v_m_per_s"), ("gradient", "dp_pa_per_m")]
 )

@@ -1,3 +1,6 @@
+import dataclasses
+import warnings
+
 import numpy as np
 import pytest
 import shapely
@@ -61,3 +64,15 @@ def test_bars_add_up_to_the_summary(by, total, designs):
 def test_an_unknown_choice_names_the_known_ones(designs):
     with pytest.raises(InputError, match="size, velocity, gradient, road_class"):
         designs("plain").plot(by="speed")
+
+
+def test_a_name_that_the_font_lacks_is_drawn_in_another(designs):
+    """Matplotlib's STIX fonts have this letter, and its default font has not."""
+    design = designs("plain")
+    design = dataclasses.replace(design, segments=design.segments.assign(road_class="\u210a"))
+    first, second = Figure().subplots(2)
+    design.plot(first, by="road_class")
+    design.plot_costs(second, by="road_class")
+    with warnings.catch_warnings(action="error"):
+        first.figure.draw_without_rendering()
+    assert len(second.get_yticklabels()[0].get_fontfamily()) == 2

@@ -31,7 +31,8 @@ def test_quantities_times_rates_make_the_investment(kind, designs, written):
     assert total == pytest.approx(summary["investment"], rel=1e-9)
     assert "Not itemised" not in figures
     assert figures["Investment"] == pytest.approx(summary["investment"])
-    assert figures["Trench"] == pytest.approx(trench.Amount.sum())
+    dig = "Trench" if len(trench) else "Trench: in the pipe prices, or left out"
+    assert figures[dig] == pytest.approx(trench.Amount.sum())
     assert figures["Pipes, supplied and laid"] == pytest.approx(pipes.Amount.sum())
     assert figures["Annual cost"] == pytest.approx(summary["annual_cost"])
     assert figures.get("Indirect cost", 0) == pytest.approx(summary["indirect_cost"])
@@ -81,6 +82,15 @@ def test_a_tree_of_five_houses_has_four_tees(name, pieces, designs, written):
     fittings = read(written(name))[1]["Fittings"].groupby("Item")[["Places", "Pieces"]].sum()
     assert fittings.loc["Tee"].tolist() == [4, 4 * pieces]
     assert fittings.Places["Bend"] == designs(name).segments.bends.sum() > 0
+
+
+def test_a_twin_branch_takes_a_tee_in_each_pipe_of_a_pair(designs):
+    fittings = quantities.bill_of(designs("mixed")).fittings
+    assert fittings[["item", "to", "pieces"]].to_numpy().tolist() == [
+        ["Tee", "TWIN-S2-DN50", 2],
+        ["Pair-to-twin piece", "TWIN-S2-DN50", 1],
+        ["Pair-to-twin piece", "TWIN-S2-DN65", 1],
+    ]
 
 
 def test_cost_that_the_items_do_not_explain_is_shown(designs):
