@@ -82,13 +82,14 @@ def settings_of(design: "Design") -> list[Setting]:
 
 def price_notice(design: "Design", settings: list[Setting], sources: list[str]) -> str:
     """Which prices are not the project's own; empty if all are. `sources` are the pipes'."""
-    classes = tuple(f"road_classes.{name}" for name in design.segments.road_class.unique())
+    dug = design.segments.road_class[design.segments.civil_investment > 0]
+    classes = tuple(f"road_classes.{name}" for name in dug.unique())
     prices = [
         each
         for each in settings
         if _PRICE.match(each.key)
         and each.value
-        and (design.study.trench.included or each.group == "economics")
+        and (classes or each.group == "economics")
         and (each.group in classes or not each.group.startswith("road_classes."))
         and ("sales" not in each.name or design.study.routing.connect == "profitable")
     ]

@@ -106,6 +106,8 @@ def design_of(kind):
         return dhs.size_network(net, dhs.Study.preset("japan-2019").updated(changes))
     if kind == "kept":
         return dhs.size_network(own_net(status=("replaceable", "existing", "locked")))
+    if kind == "all_kept":
+        return dhs.size_network(own_net(status=["existing"] * 3), quick)
     if kind == "fed_twice":
         net = own_net()
         pp.create_circ_pump_const_mass_flow(net, 7, 3, None, 0.5, 353.15, type="t")

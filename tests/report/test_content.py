@@ -187,6 +187,13 @@ def test_a_kept_pipe_is_not_called_fixed_or_optimal(designs):
     assert "without a U-value" in figures_of(design)["Heat loss share"].note
 
 
+def test_a_net_that_stays_as_it_is_has_no_method_and_no_trench_rates(designs):
+    design = designs("all_kept")
+    assert headline.method_text(design).startswith("The sizes were not chosen")
+    notice = assumptions.price_notice(design, assumptions.settings_of(design), [])
+    assert notice.startswith("All energy prices are built-in estimates.")
+
+
 def test_a_size_that_breaks_a_limit_says_so(designs):
     design = designs("too_small")
     said = [text.startswith("This size is too small") for text in neighbours.reasons(design)]
