@@ -124,10 +124,14 @@ def _summary(result: Any, table: Any) -> str:
         "Delivered": "delivered",
         "Not met": "unmet",
         "Lost": "heat_loss",
+        "Other uses": "other",
         "Pumping": "pump",
         "All electricity": "electricity",
         "Fuel": "fuel",
+        "Bought heat": "bought",
     }
+    if abs(summary["other_mwh"]) < 5e-4:
+        del energies["Other uses"]
     lines += [f"{label:<16}{summary[f'{key}_mwh']:>z12,.3f} MWh" for label, key in energies.items()]
     lines.append(f"{'Mean return':<16}{summary['mean_return_c']:>12.1f} °C")
     lines.append(f"{'Highest lift':<16}{summary['max_lift_bar']:>12.2f} bar")

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from datetime import datetime
 from typing import Any
 
 import pandas as pd
@@ -94,9 +95,12 @@ def _position(result: Simulation, at: Any) -> int:
         return int(result.totals.electricity_kw.argmax())
     index = result.totals.index
     try:
-        position = index.get_loc(
-            pd.Timestamp(at, tz=index.tz) if isinstance(at, str) and hasattr(index, "tz") else at
-        )
+        if isinstance(index, pd.DatetimeIndex) and isinstance(at, str | datetime):
+            at = pd.Timestamp(at)
+            if at.tz is None:
+                # Of an hour that the clocks repeat, the first.
+                at = at.tz_localize(index.tz, ambiguous=True, nonexistent="shift_forward")
+        position = index.get_loc(at)
     except (KeyError, TypeError, ValueError):
         raise InputError(
             f"The run has no step {at}. Give one from {index[0]} to {index[-1]}."

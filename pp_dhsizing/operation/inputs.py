@@ -30,6 +30,11 @@ _RANGES_C = {
 }
 # Loads this far above the design are in another unit.
 _LARGEST_SHARE = 20.0
+# Loads in MW stay below this share of the design.
+_SHARE_IN_MW = 2e-3
+# A step this many times the usual one is likely a gap.
+_LONGEST_STEP = 10
+_WEEK_S = 7 * 86400
 
 
 @dataclass(frozen=True)
@@ -63,7 +68,10 @@ class HeatingCurve:
 
 @dataclass(frozen=True)
 class Inputs:
-    """By step. `load_kw` is (consumers, steps), or one row that `factor` spreads over them."""
+    """By step. `load_kw` is (consumers, steps), or one row that `factor` spreads over them.
+
+    A run that `repeats` follows on its own end, as a week that stands for many does.
+    """
 
     index: pd.Index
     seconds: Floats
@@ -72,6 +80,7 @@ class Inputs:
     supply_c: Floats | None
     ground_c: Floats | None
     source_c: Floats | None
+    repeats: bool = False
 
     def loads(self, steps: slice) -> Floats:
         """In kg K/s."""
@@ -104,7 +113,7 @@ def read_inputs(
         [str(each) for each in network.labels],
         *consumer_keys(network.net, network.graph.consumers),
     ]
-    tables = {name: _table(value, name, keys[0], study, findings) for name, value in given.items()}
+    tables = {name: _table(value, name, keys, study, findings) for name, value in given.items()}
     timed = [table for table in tables.values() if not table.attrs.get("constant")]
     index = timed[0].index if timed else pd.RangeIndex(_DEFAULT_STEPS)
     seconds = step_seconds(index, study, timed[0].attrs["source"] if timed else "")
@@ -120,21 +129,32 @@ def read_inputs(
     factor = design_kw
     for name in {"load_kw", "load_share"} & set(tables):
         load_kw, factor = _loads(tables[name], design_kw, keys, findings, shares=name != "load_kw")
-    temperatures = (found.get(name) for name in ("supply_c", "ground_c", "source_c"))
-    return Inputs(index, seconds, load_kw, factor, *temperatures)
+    if not {"load_kw", "load_share"} & set(tables) and seconds.sum() > _WEEK_S:
+        message = (
+            f"No load is given, so every consumer takes its design load for all "
+            f"{seconds.sum() / 3600:g} h. Give load_kw or load_share for the energy of a season."
+        )
+        findings.append(Finding("load_assumed", message))
+    supply_c, ground_c, source_c = map(found.get, ("supply_c", "ground_c", "source_c"))
+    return Inputs(index, seconds, load_kw, factor, supply_c, ground_c, source_c)
 
 
 def _table(
-    value: Any, name: str, labels: list[str], study: Study, findings: list[Finding]
+    value: Any, name: str, keys: list[list[str]], study: Study, findings: list[Finding]
 ) -> pd.DataFrame:
     """Finite numbers, with `source` in the attributes to name them by."""
+    labels = keys[0] if name.startswith("load") else []
+    names = {fold(key) for way in keys for key in way}
     if isinstance(value, str | PathLike):
-        labels = labels if name.startswith("load") else []
-        table = reading.read_timed(value, name=name, labels=labels, study=study, findings=findings)
+        table = reading.read_timed(
+            value, name=name, labels=labels, study=study, findings=findings, names=names
+        )
         table.attrs = {"source": Path(value).name}
         return table
+    by_consumer = bool(labels) and _is_by_consumer(value, name, keys, findings)
     try:
-        constant = np.ndim(value) == 0 and not isinstance(value, Mapping)
+        constant = by_consumer or (np.ndim(value) == 0 and not isinstance(value, Mapping))
+        value = dict(value) if by_consumer else value
         table = pd.DataFrame([value] if constant else value).astype(float, copy=False)
     except (TypeError, ValueError) as error:
         raise InputError(
@@ -153,7 +173,36 @@ def _table(
             f"{name} has no number in column {some(table.columns[gaps.any(axis=0)])} at "
             f"{some(table.index[gaps.any(axis=1)], 3)}. Fill in the gaps."
         )
+    seconds = step_seconds(table.index, study, name) if labels else np.ones(1)
+    if seconds.max() > _LONGEST_STEP * np.median(seconds):
+        message = (
+            f"{name}: the row at {table.index[seconds.argmax()]} lasts {seconds.max():g} s and "
+            f"most rows {np.median(seconds):g} s. Each row holds until the next; check that none "
+            "is missing."
+        )
+        findings.append(Finding("uneven_steps", message))
+    if name == "load_kw":
+        attrs, table = table.attrs, reading.in_kw(table, {}, seconds / 3600, names=names)
+        table.attrs = attrs
     return table
+
+
+def _is_by_consumer(value: Any, name: str, keys: list[list[str]], findings: list[Finding]) -> bool:
+    """Whether it holds one constant for each consumer, like a column of net.heat_consumer."""
+    if isinstance(value, Mapping):
+        return bool(value) and all(np.ndim(each) == 0 for each in value.values())
+    if not isinstance(value, pd.Series) or len(value) != len(keys[0]) or len(value) < 2:
+        return False
+    if set(value.index.astype(str)) not in [set(way) for way in keys]:
+        return False
+    if value.index.equals(pd.RangeIndex(len(value))):
+        message = (
+            f"{name} has as many rows as the net has consumers, and they are taken as steps. For a "
+            "constant value for each consumer, give it as a dict."
+        )
+        findings.append(Finding("load_doubtful", message))
+        return False
+    return True
 
 
 def _temperatures(table: pd.DataFrame, name: str) -> Floats:
@@ -164,6 +213,8 @@ def _temperatures(table: pd.DataFrame, name: str) -> Floats:
             f'{source} has numbers in {quoted(table.columns)}. Keep one, or head it "{name}".'
         )
     series = table[named[0]] if named else table.iloc[:, 0]
+    if "°f" in fold(series.name):
+        raise InputError(f'{source} has "{series.name}". Convert it to °C, and head it "{name}".')
     if len(bad := series[(series <= low) | (series > high)]):
         raise InputError(
             f"{source} holds {bad.iloc[0]:g} at {bad.index[0]}, and {name} must lie between "
@@ -184,7 +235,9 @@ def _loads(
     table = table.set_axis([_column_name(each) for each in table.columns], axis=1)
     own = [each for each in table.columns if fold(each) in ("loadkw", "loadshare")]
     is_named = fold(table.columns[0]) in {fold(key) for way in keys for key in way}
-    if len(own) == 1 or (table.shape[1] == 1 and not is_named):
+    headings = {fold(each) for each in table.columns}
+    has_all = any(all(fold(key) in headings for key in way) for way in keys)
+    if (len(own) == 1 and not has_all) or (table.shape[1] == 1 and not is_named):
         load = table[own or table.columns].to_numpy().T
         if not shares and total_kw <= 0:
             raise InputError(
@@ -193,7 +246,8 @@ def _loads(
             )
         factor = design_kw if shares else design_kw / total_kw
         negative = load < 0
-        if not shares and 0 < load.max() <= 1.5 and total_kw > 15:
+        doubted = not shares and 0 < load.max() <= 1.5 and total_kw > 15
+        if doubted:
             message = (
                 f"{source} peaks at {load.max():g} and is read as the whole network's load in kW, "
                 f"of {total_kw:.0f} kW by design. If it holds shares of that, give it as "
@@ -201,6 +255,7 @@ def _loads(
             )
             findings.append(Finding("load_doubtful", message))
     else:
+        doubted = False
         chosen = consumer_columns(table, keys, source=source)
         if len(unused := table.columns.difference(chosen.columns, sort=False)):
             message = (
@@ -225,6 +280,12 @@ def _loads(
             f"{total_kw:.4g} kW. Give "
             f"{'shares, with 1 for the design load' if shares else 'the loads in kW'}."
         )
+    if not (shares or doubted) and 0 < peak_kw < _SHARE_IN_MW * total_kw:
+        message = (
+            f"{source} peaks at {peak_kw:.3g} kW, of {total_kw:.0f} kW by design. If it is in MW, "
+            "convert it."
+        )
+        findings.append(Finding("load_doubtful", message))
     return load, factor
 
 

@@ -7,16 +7,18 @@ import pandas as pd
 
 from pp_dhsizing.arrays import Floats
 from pp_dhsizing.errors import InputError
-from pp_dhsizing.findings import some
+from pp_dhsizing.findings import Finding, some
 from pp_dhsizing.heating import substations
 from pp_dhsizing.heating.medium import HeatNetwork
 from pp_dhsizing.network import elements, record
 from pp_dhsizing.network.circuit import heat_graph
 from pp_dhsizing.network.diagnosis import check_net
 from pp_dhsizing.network.elements import values
-from pp_dhsizing.network.graph import RETURN, SUPPLY, Graph
+from pp_dhsizing.network.graph import RETURN, SUPPLY, Graph, whole_numbers
 from pp_dhsizing.network.outages import plant_names
+from pp_dhsizing.network.pairing import served
 from pp_dhsizing.network.record import Net
+from pp_dhsizing.operation.shares import with_set_shares
 from pp_dhsizing.operation.side import Side
 from pp_dhsizing.operation.water import J_PER_KG_K, Scale
 from pp_dhsizing.physics.friction import bore_area_m2
@@ -56,6 +58,8 @@ class Network:
                 f"This is a {kind} network, and simulate takes heating and cooling networks only. "
                 "Use pandapipes' time series for it."
             )
+        self.findings: list[Finding] = []
+        net = with_set_shares(net, self.findings)
         # The classes are counted from the rated flows, and further load cases play no part.
         self.medium = medium = HeatNetwork(
             net, study.updated({"substation.model": "constant", "cases": []})
@@ -77,6 +81,8 @@ class Network:
         self.plant_c = np.where(
             np.isnan(stated_c), conditions.supply_c[self.plant_zone], stated_c - ZERO_C_IN_K
         )
+        # The supply at which units have their stated COP, unless they name another.
+        self.rated_c = self.plant_c
         self.labels = _labels(consumers)
         self.plant_names = _unique(plant_names(self.net, plants))
         self._read_pipes()
@@ -108,6 +114,13 @@ class Network:
 
     def _read_pipes(self) -> None:
         graph, insulation = self.graph, self.medium.insulation
+        is_pipe = graph.pipe >= 0
+        if (lossless := (insulation.own_conductance == 0) & (graph.length_m[is_pipe] > 0)).any():
+            message = (
+                f"pipe {some(self.net.pipe.index[graph.pipe[is_pipe][lossless]])}: u_w_per_m2k is "
+                "0, as by default in pandapipes, so no heat is lost there. Set it, or size the net."
+            )
+            self.findings.append(Finding("no_heat_loss", message))
         typical_c = self.conditions.study.temperatures.ground_c
         self.around_c = [
             side.of_links(self.by_link(insulation.own_text_c - typical_c)) + typical_c
@@ -197,8 +210,7 @@ class Network:
         self._fed = np.where(self.holds, 0.0, fed)
         around = [scale.warmth(each)[:, None] for each in self.around_c]
         plant = scale.warmth(self.plant_c)[:, None]
-        inline_w = np.nan_to_num(values(self.net, graph.links, "qext_w"))
-        inline_w *= graph.links.table.to_numpy() == "heat_exchanger"
+        inline_w = _inline_w(self.net, graph)
         inlet_c, demands = conditions.supply_c[self.consumer_zone], _Demands(self, flow)
         for done in range(_MOST_ROUNDS):
             flow, heat_w, drop_k = demands.at(inlet_c, flow)
@@ -238,6 +250,7 @@ class _Demands:
         net, consumers, conditions = network.net, network.graph.consumers, network.conditions
         self.fluid, self.sign = net.fluid, conditions.sign
         self.heat_w, self.drop_k = (values(net, consumers, name) for name in ("qext_w", "deltat_k"))
+        self.series_w = consumers.series_w.to_numpy()
         self.return_c = values(net, consumers, "treturn_k") - ZERO_C_IN_K
         self.follows = (consumers.mdot.isna() & (consumers.table == "heat_consumer")).to_numpy()
         silent = np.isnan(self.heat_w) & np.isnan(self.drop_k) & np.isnan(self.return_c)
@@ -245,6 +258,7 @@ class _Demands:
         any_stated = network.by_zone(1.0 * ~silent)[network.consumer_zone] > 0
         bypass = any_stated & (consumers.table == "flow_control").to_numpy()
         self.heat_w = np.where(silent, self.sign * conditions.load_w * ~bypass, self.heat_w)
+        self.series_w = self.series_w * ~silent
         self._guess_k = np.zeros(len(flow))
 
     def at(self, inlet_c: Floats, flow: Floats) -> tuple[Floats, Floats, Floats]:
@@ -262,8 +276,22 @@ class _Demands:
         damped = flow * np.clip(wanted / np.maximum(flow, 1e-30), 0.2, 5.0) ** 0.3
         flow = np.where(self.follows, np.where(by_return, damped, wanted), flow)
         heat_w = np.where(np.isnan(self.heat_w), flow * capacity * drop_k, self.heat_w)
+        heat_w = heat_w + self.series_w
         self._guess_k = heat_w / (capacity * np.maximum(flow, 1e-30)) * (flow > 0)
         return flow, heat_w, self._guess_k
+
+
+def _inline_w(net: Net, graph: Graph) -> Floats:
+    """By link, the heat of the exchangers that are no part of a consumer: boilers in the line."""
+    heat_w = np.nan_to_num(values(net, graph.links, "qext_w"))
+    heat_w *= graph.links.table.to_numpy() == "heat_exchanger"
+    series_w, count = graph.consumers.series_w.to_numpy(), len(graph.consumers)
+    own = whole_numbers(count + len(graph.plants))[:count]
+    beyond = np.abs(graph.forest.subtree_sum(served(graph)))[graph.far]
+    counted = np.where(
+        heat_w > 0, np.isin(beyond, own[series_w != 0]), np.isin(beyond, own[series_w < 0])
+    )
+    return np.where(counted, 0.0, heat_w)
 
 
 def _refuse_what_is_no_tree(net: Net, graph: Graph) -> None:

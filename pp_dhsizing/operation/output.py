@@ -47,18 +47,24 @@ def plot_simulation(result: Simulation) -> "Figure":
     figure = Figure(figsize=(10, 11), layout="constrained")
     axes: Any = figure.subplots(len(_PANELS), sharex=True)
     dated = isinstance(totals.index, pd.DatetimeIndex)
+    # The last step is drawn to its end too.
+    hours = result.summary["hours"]
     if dated:
-        times = totals.index.tz_localize(None)
+        end = totals.index[:1] + pd.Timedelta(hours=hours)
+        times = totals.index.append(end).tz_localize(None)
     elif isinstance(totals.index, pd.TimedeltaIndex):
-        times = totals.index.total_seconds() / 3600
+        starts = totals.index.total_seconds() / 3600
+        times = np.append(starts, starts[0] + hours)
     else:
-        times = np.arange(len(totals)) * result.summary["hours"] / len(totals)
+        times = np.linspace(0, hours, len(totals) + 1)
     width = 1.3 if len(totals) < 1500 else 0.8
     for axis, (title, lines) in zip(axes, _PANELS.items(), strict=True):
         for number, (name, (label, colour)) in enumerate(lines.items()):
             if not number or totals[name].abs().max() > 1e-6:
                 style = {"label": label, "color": colour, "lw": width, "zorder": 9 - number}
-                axis.step(times, totals[name], where="post", **style)
+                axis.step(
+                    times, np.append(totals[name], totals[name].iloc[-1]), where="post", **style
+                )
         if "°C" not in title:
             axis.set_ylim(
                 bottom=min(axis.dataLim.y0 * 1.05, 0), top=max(axis.dataLim.y1 * 1.05, 1e-3)

@@ -19,6 +19,9 @@ from pp_dhsizing.physics.water import ZERO_C_IN_K
 from pp_dhsizing.study import Study
 from pp_dhsizing.study.operation import PlantUnit
 
+# How much of its own end a run that repeats is preceded by, to fill the tank.
+_LEAD_S = 7 * 86400
+
 
 class Demand(NamedTuple):
     """What the network asks of one plant, by step."""
@@ -41,7 +44,7 @@ class Plant:
         self.density = float(network.net.fluid.get_density(return_k))
         drop = network.supply_warmth[zone] - network.return_warmth[zone]
         self.rating = units.Rating(
-            network.plant_c[number], self.scale.sign, drop * KW_PER_KG_K_S * self.density / 3600
+            network.rated_c[number], self.scale.sign, drop * KW_PER_KG_K_S * self.density / 3600
         )
         design_m3_per_h = network.peak_flows.plants[number, 0] / self.density * 3600
         rated_m3_per_h = (
@@ -105,17 +108,22 @@ class Plant:
         if tank.charge_c is not None:
             charge = np.maximum(self.scale.warmth(tank.charge_c), supply)
         capacity_kw = sum(unit.capacity_kw for unit in self.units) or np.inf
+        # Started empty, each repeat would pay for a last charge that nobody uses.
+        count = len(supply)
+        lead = int(np.ceil(_LEAD_S / inputs.seconds.mean())) if inputs.repeats else 0
+        steps = np.arange(-min(lead, 3 * count), count) % count
         heat, flow = run_tank(
             tank,
             mass_kg=tank.volume_m3 * self.density,
-            hour=inputs.hour_of_day,
-            seconds=inputs.seconds,
-            flow=demand.flow,
-            charge=charge,
-            back=demand.back,
-            demand=heat_kw / KW_PER_KG_K_S,
-            spare=(capacity_kw - heat_kw) / KW_PER_KG_K_S,
+            hour=inputs.hour_of_day[steps],
+            seconds=inputs.seconds[steps],
+            flow=demand.flow[steps],
+            charge=charge[steps],
+            back=demand.back[steps],
+            demand=heat_kw[steps] / KW_PER_KG_K_S,
+            spare=(capacity_kw - heat_kw[steps]) / KW_PER_KG_K_S,
         )
+        heat, flow = heat[-count:], flow[-count:]
         return heat * KW_PER_KG_K_S, flow, self.scale.celsius(np.where(heat > 0, charge, supply))
 
     def _units(

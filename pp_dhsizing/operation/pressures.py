@@ -32,7 +32,20 @@ class Pressures:
         medium, net, graph = network.medium, network.net, network.graph
         case = medium.cases[0]
         self._as_is = np.array(medium.options.as_is)
-        own = np.append(column(net.pipe, "loss_coefficient", 0.0), 0.0)[graph.pipe]
+        # pandapipes applies a pipe's coefficient once in each of its sections.
+        by_pipe = column(net.pipe, "loss_coefficient", 0.0) * column(net.pipe, "sections", 1)
+        own = np.append(by_pipe, 0.0)[graph.pipe]
+        if len(valves := case.pumps.throttle_link):
+            # A balancing valve belongs to its consumer, whose need already covers it.
+            bare = medium.predict(medium.options.present)[0]
+            link, product, _ = bare.as_chosen(medium.options.present)
+            own[valves] = np.minimum(own, bare.loss_coefficient[link, product])[valves]
+            message = (
+                "In the net, nothing sets the flow of consumer "
+                f"{some(network.labels[case.pumps.throttled])}. Here a valve makes it follow the "
+                "load, in place of any balancing valve."
+            )
+            findings.append(Finding("valve_assumed", message))
         self._law = replace(
             medium.predict(None)[0],
             loss_coefficient=np.broadcast_to(own[:, None], (len(own), self._as_is + 1)),

@@ -1,7 +1,7 @@
 """Files of values through time, with their times and units as people write them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -17,12 +17,25 @@ from pp_dhsizing.operation.stamps import is_time, read_times
 from pp_dhsizing.operation.times import step_seconds
 from pp_dhsizing.study import Study
 
-_UNIT = re.compile(r"[\s_]*[(\[]\s*([kmg]?wh?)\s*[)\]]$|[\s_]+(?:in )?([kmg]?wh?)$", re.IGNORECASE)
-_KW = {"w": 1e-3, "kw": 1.0, "mw": 1e3, "gw": 1e6}
+_STATED = re.compile(
+    r"[\s_]*[(\[]([^(\[]+)[)\]]$"
+    r"|(?:^|[\s_]+)(?:in )?([kmg]?wh?(?:_?th)?(?:/h)?|[kmg]j(?:/h)?|%)$",
+    re.IGNORECASE,
+)
+_UNIT = re.compile(r"([kmg]?)(wh|w|j|cal)(?:th|t)?(/h)?")
+_OTHER_UNIT = re.compile(r"%|btu|^(?:us)?rt$|^tons?$|^[kmg]?(?:wh?|j)(?:th)?/")
+_PREFIXES = {"": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6}
+_KW_OR_KWH = {"w": 1.0, "wh": 1.0, "j": 1 / 3600, "cal": 4.1868 / 3600}
 
 
 def read_timed(
-    path: PathLike, *, name: str, labels: Sequence[str], study: Study, findings: list[Finding]
+    path: PathLike,
+    *,
+    name: str,
+    labels: Sequence[str],
+    study: Study,
+    findings: list[Finding],
+    names: Collection[str] = (),
 ) -> pd.DataFrame:
     """The columns of numbers, indexed by the file's times or else from 0. Loads come in kW."""
     source = Path(path).name
@@ -49,7 +62,8 @@ def read_timed(
     values = values.set_axis(index)
     if name != "load_kw":
         return values
-    return _in_kw(values, table.attrs["units"], step_seconds(index, study, source) / 3600)
+    hours = step_seconds(index, study, source) / 3600
+    return in_kw(values, table.attrs["units"], hours, names=names)
 
 
 def _has_header(table: pd.DataFrame, labels: Sequence[str]) -> bool:
@@ -71,14 +85,26 @@ def _with_header_as_row(table: pd.DataFrame, name: str, source: str) -> pd.DataF
     return whole
 
 
-def _in_kw(values: pd.DataFrame, units: dict[str, str], hours: np.ndarray) -> pd.DataFrame:
-    """By the unit in a column's name or below it. An energy is that of the step."""
-    names, factors, per_step = [], [], []
+def in_kw(
+    values: pd.DataFrame, units: dict[str, str], hours: np.ndarray, *, names: Collection[str]
+) -> pd.DataFrame:
+    """By the unit in a column's name or below it. An energy is that of the step.
+
+    `names` are those of the consumers, folded: "Block W" may be one.
+    """
+    headings, factors, per_step = [], [], []
     for column in values.columns:
-        stated = _UNIT.search(column)
-        unit = fold(stated[1] or stated[2] if stated else units.get(column, "kw"))
+        stated = None if fold(column) in names else _STATED.search(str(column))
+        text = fold(stated[1] or stated[2] if stated else units.get(column, "kw"))
+        if not (unit := _UNIT.fullmatch(text)) and _OTHER_UNIT.search(text):
+            raise InputError(
+                f'The load "{column}" is in a unit that is not converted. Give it in kW, or give '
+                "shares of the design load, with 1 for all of it, as load_share."
+            )
         is_profile = fold(column) == "loadkw"
-        names.append(column[: stated.start()] if stated and not is_profile else column)
-        factors.append(_KW.get(unit.removesuffix("h"), 1.0))
-        per_step.append(unit.endswith("wh"))
-    return (values * factors / np.where(per_step, hours[:, None], 1.0)).set_axis(names, axis=1)
+        headings.append(column[: stated.start()] if stated and unit and not is_profile else column)
+        factors.append(_PREFIXES[unit[1]] * _KW_OR_KWH[unit[2]] if unit else 1.0)
+        per_step.append(unit is not None and unit[2] != "w" and not unit[3])
+    if any(per_step) or set(factors) != {1.0}:
+        values = values * factors / np.where(per_step, hours[:, None], 1.0)
+    return values if headings == list(values) else values.set_axis(headings, axis=1)

@@ -74,6 +74,7 @@ class Recorder:
             "heat_loss_kw": sum(each.lost.sum(axis=0) for each in carried.passages) / seconds,
             "stored_kw": sum(each.stored.sum(axis=0) for each in carried.passages) / seconds,
             "other_kw": self._other(carried, returned, seconds),
+            "inline_kw": sum(each.inline for each in carried.passages) / seconds,
         }
         totals = {name: heat * KW_PER_KG_K_S for name, heat in heats.items()} | {
             "worst_supply_c": network.scale.celsius(carried.inlet[self._supplied].min(axis=0)),
@@ -164,6 +165,8 @@ class Recorder:
             **{name: summed(name) for name in _SUMMED},
             "electricity_kw": summed("pump_kw") + summed("unit_electricity_kw"),
         }
+        # Boilers in the line are no units of a plant, and their heat is not free.
+        totals["bought_kw"] = totals["bought_kw"] + np.maximum(totals.pop("inline_kw"), 0)
         return pd.DataFrame(totals, self.inputs.index)
 
     def _summary(self, totals: pd.DataFrame, volume_m3: float) -> dict[str, Any]:
@@ -201,6 +204,14 @@ class Recorder:
                 f"{some(labels[worst])}."
             )
             found.append(Finding("load_unmet", message))
+        peak_kw = self.network.medium.peak_w / 1e3
+        if study.demand.simultaneity != "none" and totals.load_kw.max() > 1.01 * peak_kw:
+            message = (
+                f"The load reaches {totals.load_kw.max():.0f} kW, and with demand.simultaneity the "
+                f"net is designed for {peak_kw:.0f} kW at once. Give loads that do not all peak "
+                "together, or a profile of the whole network as load_kw."
+            )
+            found.append(Finding("load_above_coincident_peak", message))
         if (short := self._short_bar > 0.02).any():
             message = (
                 f"Consumer {some(labels[short])} lacks up to {self._short_bar.max():.2f} bar of "

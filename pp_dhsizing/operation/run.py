@@ -1,6 +1,7 @@
 """The public functions that run a net through time."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -73,13 +74,21 @@ def simulate(
     return run(network, study, given | {"ground_c": ground_c, "source_c": source_c}, names)
 
 
-def run(network: Network, study: Study, given: Mapping[str, Any], outputs: list[str]) -> Simulation:
+def run(
+    network: Network,
+    study: Study,
+    given: Mapping[str, Any],
+    outputs: list[str],
+    *,
+    repeats: bool = False,
+) -> Simulation:
     findings = [each for each in network.medium.findings if each.kind in _FINDINGS]
+    findings += network.findings
     names = pd.Index([unit.name for unit in study.plant_units])
     if names.has_duplicates:
         raise InputError(f"Two units are named {quoted(names[names.duplicated()])}. Rename one.")
     with stage("Reading the series"):
-        inputs = read_inputs(network, study, findings, given)
+        inputs = replace(read_inputs(network, study, findings, given), repeats=repeats)
     transport, pressures = Transport(network, study, findings), Pressures(network, study, findings)
     plants = [Plant(network, n, lift, study) for n, lift in enumerate(pressures.design_lift)]
     recorder, count = Recorder(network, pressures, inputs, outputs), len(inputs.index)

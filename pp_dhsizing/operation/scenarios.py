@@ -73,8 +73,9 @@ def compare_scenarios(
             'Give the scenarios as settings by name: {"today": {}, "new": {KEY: VALUE}}.'
         )
     studies = {name: _study(base, name, changes) for name, changes in scenarios.items()}
+    as_it_is = Network(net, base)
     if periods is None:
-        periods = Period(load_kw=year_of(Network(net, base), base))
+        periods = Period(load_kw=year_of(as_it_is, base))
     periods = [periods] if isinstance(periods, Period) else list(periods)
     weights = [period.weight for period in periods]
     if not periods or (
@@ -87,7 +88,10 @@ def compare_scenarios(
     for name, its_study in studies.items():
         with stage(f"Scenario {name}"):
             sets_supply = its_study.operation.supply_c != base.operation.supply_c
-            row = _year(Network(net, its_study), its_study, periods, sets_supply=sets_supply)
+            network = Network(net, its_study)
+            # Other design temperatures leave a heat pump the machine that it is.
+            network.rated_c = as_it_is.rated_c
+            row = _year(network, its_study, periods, sets_supply=sets_supply)
         row |= priced(row, its_study)
         rows[name] = row | shared(row, next(iter(rows.values()), row), its_study)
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("scenario")
@@ -107,7 +111,8 @@ def _year(
     results = []
     for period in periods:
         given = {name: value for name, value in vars(period).items() if name != "weight"}
-        results.append(run(network, study, given | ({"supply_c": None} if sets_supply else {}), []))
+        given |= {"supply_c": None} if sets_supply else {}
+        results.append(run(network, study, given, [], repeats=True))
     runs = pd.DataFrame([each.summary for each in results])
     even = study.load.operating_hours / runs.hours.sum()
     weights = np.array([period.weight or even for period in periods])

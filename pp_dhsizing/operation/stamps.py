@@ -23,12 +23,28 @@ _MONTH_NAME = re.compile(
 _TIME_NAME = re.compile(r"time|date|datum|zeit|時刻|日時")
 _SECONDS = {"s": 1, "sec": 1, "seconds": 1, "min": 60, "minutes": 60, "h": 3600, "hours": 3600}
 _DAY_S = 86400.0
+_COMPACT = re.compile(
+    r"^((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:[:t ]?([01]\d|2[0-4])([0-5]\d)?([0-5]\d)?)?$"
+)
+_ELAPSED = re.compile(r"\d+ days?,? \d+:\d\d:[\d.]+")
+_PARTS = {
+    "year": ("year", "jahr", "年"),
+    "month": ("month", "monat", "月"),
+    "day": ("day", "tag", "日"),
+    "hour": ("hour", "stunde", "時"),
+    "minute": ("minute", "分"),
+}
 
 
 def read_times(
     table: pd.DataFrame, *, source: str, findings: list[Finding]
 ) -> tuple[pd.Index | None, list[str]]:
     """The start of each row if the table tells it, and the columns that do."""
+    leading = table.iloc[:, 0].astype(str)
+    if _ELAPSED.fullmatch(leading.iloc[0]) and leading.str.fullmatch(_ELAPSED).all():
+        elapsed = pd.Index(pd.to_timedelta(leading.str.replace(",", "")))
+        return _checked(elapsed, table.index, source, findings), [table.columns[0]]
+    table, apart = _with_stamps(table, source)
     parts = {}
     for name, head in zip(table.columns, table.head(5).to_numpy().T, strict=True):
         if np.mean([is_time(cell) for cell in head]) > 0.5:
@@ -59,7 +75,42 @@ def read_times(
                 f"2000-01-01T00:00{clock[7].iloc[0].replace('utc', 'z').upper()}"
             ).tz
             times = (times - pd.to_timedelta(offset, unit="s")).tz_localize("UTC").tz_convert(zone)
-    return _checked(times.round("s"), table.index, source, findings), list(parts)
+    return _checked(times.round("s"), table.index, source, findings), list({*parts, *apart})
+
+
+def _with_stamps(table: pd.DataFrame, source: str) -> tuple[pd.DataFrame, list[str]]:
+    """Times like 2025013114, or with a column for each part, as dates and clock times."""
+    table, first = table.copy(deep=False), table.columns[0]
+    if table.shape[1] > 1 and _TIME_NAME.search(first.lower()):
+        found = table[first].astype(str).str.lower().str.removesuffix(".0").str.extract(_COMPACT)
+        if found[0].notna().all():
+            table[first] = [
+                "{}-{}-{} {}:{}:{}".format(*row) for row in found.fillna("00").to_numpy()
+            ]
+    names = {part: name for name in table for part, words in _PARTS.items() if fold(name) in words}
+    numbers = {
+        part: to_numbers(table[name], source=source)
+        for part, name in names.items()
+        if not is_time(table[name].iloc[0])
+    }
+    whole = {part: each.astype(int) for part, each in numbers.items() if (each % 1 == 0).all()}
+    used = []
+    if {"year", "month", "day"} <= set(whole):
+        used = [names[part] for part in ("year", "month", "day")]
+        year, month, day = (whole[part].astype(str) for part in ("year", "month", "day"))
+        table[names["year"]] = year + "-" + month + "-" + day
+    hour = whole.get("hour")
+    if hour is not None and hour.between(0, 24).all() and any(map(is_time, table.iloc[0])):
+        # Hours that are counted from 1 to 24 are named by their ends.
+        hour = hour - int(hour.min() > 0 and hour.max() == 24 and "minute" not in whole)
+        minute = whole.get("minute", 0 * hour).astype(str).str.zfill(2)
+        clocks = [
+            _fields(table[name].head(50))[3] for name in table if is_time(table[name].iloc[0])
+        ]
+        if not any(each.nunique() > 1 for each in clocks):
+            table[names["hour"]] = hour.astype(str) + ":" + minute
+        used += [names[part] for part in ("hour", "minute") if part in whole]
+    return table, used
 
 
 def is_time(cell: object) -> bool:

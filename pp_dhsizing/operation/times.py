@@ -7,6 +7,8 @@ from pp_dhsizing.arrays import Floats
 from pp_dhsizing.errors import InputError
 from pp_dhsizing.study import Study
 
+_DAY_S = 86400.0
+
 
 def _as_times(index: pd.Index) -> pd.Index | None:
     if isinstance(index, pd.PeriodIndex):
@@ -28,7 +30,7 @@ def _elapsed(times: pd.Index, start: object, source: str) -> Floats:
 
 
 def step_seconds(index: pd.Index, study: Study, source: str) -> Floats:
-    """A row lasts until the next, and the last one as long as that before it."""
+    """A row lasts until the next, and the last one as long as that before it, or its month."""
     times, step_s = _as_times(index), study.operation.step_s
     if times is None:
         if not pd.api.types.is_numeric_dtype(index):
@@ -41,9 +43,18 @@ def step_seconds(index: pd.Index, study: Study, source: str) -> Floats:
                 f"{source} is indexed by numbers that do not count its rows, and they have no "
                 "unit. Use a DatetimeIndex or a TimedeltaIndex, or set operation.step_s."
             )
+    if isinstance(index, pd.PeriodIndex):
+        times = index.append(index[-1:] + 1).to_timestamp()
+        return np.diff(_elapsed(times, times[0], source))
     if times is None or len(times) == 1:
         return np.full(len(index), step_s or 3600.0)
     seconds = np.diff(_elapsed(times, times[0], source))
+    if (
+        isinstance(times, pd.DatetimeIndex)
+        and (times.day == 1).all()
+        and 27 < seconds[-1] / _DAY_S < 32
+    ):
+        return np.append(seconds, times[-1].days_in_month * _DAY_S)
     return np.append(seconds, seconds[-1])
 
 

@@ -49,6 +49,9 @@ class Transport:
         self._pipes = [side.pipes(cell_m) for side in network.sides]
         self._contents: list[Contents] = [{}, {}]
         self._surroundings = _Surroundings(network)
+        # What boilers in the line add on the way to each consumer.
+        supply = network.sides[0]
+        self._boost = supply.along(np.maximum(supply.rise, 0))[network.ends[0], None]
 
     def chill(self, window: Window) -> None:
         """Fill the pipes with water as warm as the ground."""
@@ -62,9 +65,15 @@ class Transport:
 
     def run(self, window: Window) -> Carried:
         network, substations, load = self.network, self.substations, window.load
-        plant = np.array(
-            [window.plant[network.plant_zone == zone].max(axis=0) for zone in range(network.zones)]
-        )[network.consumer_zone]
+        plant = (
+            np.array(
+                [
+                    window.plant[network.plant_zone == zone].max(axis=0)
+                    for zone in range(network.zones)
+                ]
+            )[network.consumer_zone]
+            + self._boost
+        )
         fixed = self._surroundings.fixed(window.ground_c)
         ground = np.broadcast_to(fixed[0][network.ends[0]], load.shape)
         least, most = substations.flow_range(load, plant)

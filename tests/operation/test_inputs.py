@@ -203,3 +203,60 @@ def test_the_command(net, tmp_path, monkeypatch):
         failed = CliRunner().invoke(app, ["simulate", "net.json", "--out", "none", *flags])
         assert (failed.exit_code, "Error: " in failed.output) == (2, True)
     assert not (tmp_path / "none").exists()
+
+
+@pytest.mark.parametrize("loads", [{3: 10, 7: 30}, pd.Series({"Hall": 10, "School": 30})])
+def test_a_constant_for_each_consumer(simulate, loads):
+    heat_kw = simulate(load_kw=loads).consumer_heat_kw
+    assert len(heat_kw) == 24 and np.allclose(heat_kw[[7, 3]], [30, 10])
+
+
+def test_consumers_columns_go_before_a_total(simulate):
+    result = simulate(load_kw={"load_kw": [40], "7 [W]": [5000], "3": [35]})
+    assert np.allclose(result.consumer_heat_kw[[7, 3]], [5, 35])
+
+
+def test_gaps_and_megawatts_are_noticed(simulate):
+    result = simulate(load_kw=pd.DataFrame({7: 0.1, 3: 0.05}, times(60).delete(slice(9, 50))))
+    assert result.findings.kind.tolist() == ["uneven_steps", "load_doubtful"]
+
+
+def test_the_last_month_has_its_own_length(simulate):
+    months = pd.period_range("2025-01", periods=2, freq="M")
+    for index in (months, months.to_timestamp()):
+        assert simulate(load_kw=pd.Series(99, index)).summary["hours"] == (31 + 28) * 24
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "MESS_DATUM;load\n2025013123;5\n2025020100;5",
+        "time;load\n202501312300;5\n202502010000;5",
+        "time;load\n20250131:2300;5\n20250201:0000;5",
+        "Jahr;Monat;Tag;Stunde;load\n2025;1;31;23;5\n2025;2;1;0;5",
+        "date;hour;load\n2025-01-31;24;5\n2025-02-01;1;5",
+        "date;hour;minute;load\n2025-01-31;23;0;5\n2025-02-01;0;0;5",
+    ],
+)
+def test_times_as_plain_numbers(tmp_path, text):
+    table, _ = read(tmp_path, text)
+    assert table.index.equals(pd.date_range("2025-01-31 23:00", periods=2, freq="h"))
+    assert table.to_dict("list") == {"load": [5, 5]}
+
+
+@pytest.mark.parametrize(
+    ("heading", "kw"),
+    [("Q [MWth]", 9000), ("Q (GJ/h)", 2500), ("Q [MJ]", 10), ("Q kWh/h", 9), ("MW", 9000)],
+)
+def test_units_of_load(tmp_path, heading, kw):
+    table, _ = read(tmp_path, f"time;{heading}\n0 days 00:00:00;9\n0 days 00:15:00;9")
+    assert table.squeeze().tolist() == pytest.approx([kw, kw])
+
+
+@pytest.mark.parametrize(
+    "given",
+    [{"load_kw": {"Q [%]": [50]}}, {"load_kw": {"Q (kBtu/h)": [50]}}, {"supply_c": {"°F": [170]}}],
+)
+def test_other_units_are_refused(simulate, given):
+    with pytest.raises(dhs.InputError, match=r"not converted|Convert it"):
+        simulate(**given)

@@ -21,7 +21,7 @@ BOILER = {"name": "Boiler", "capacity_kw": 40, "cop": 0.9, "energy": "fuel"}
 
 @functools.cache
 def traced():
-    return Network(line(u_w_per_mk=0), study())
+    return Network(line(u_w_per_mk=1e-9), study())
 
 
 def plant(shares=SHARES, *, series=None, **sections):
@@ -68,6 +68,7 @@ def test_pumps_are_rated_for_the_coincident_peak(build):
     result = dhs.simulate(net, study(demand={"simultaneity": "ds439"}), load_share=[1.0])
     assert "lift_raised" not in result.findings.kind.tolist()
     assert "pumps_too_small" in result.findings.kind.tolist()
+    assert "load_above_coincident_peak" in result.findings.kind.tolist()
     assert result.summary["max_lift_bar"] > 1.5 * net.circ_pump_pressure.plift_bar.item()
     assert result.summary["min_consumer_dp_bar"] == pytest.approx(0.6, abs=0.01)
 
@@ -232,3 +233,30 @@ def test_bad_buses_change_nothing():
         with pytest.raises(dhs.InputError, match=words):
             operation.add_electric_loads(grid, result, **arguments)
     assert len(grid.load) == 1
+
+
+def test_a_lossless_tank_costs_nothing_in_a_day_that_repeats():
+    scenarios = {"none": {}, "tank": {"heat_storage.volume_m3": 10}}
+    day = operation.Period(load_kw=pd.Series(100.0, times(24)))
+    bought = operation.compare_scenarios(line(), scenarios, periods=day).bought_mwh
+    assert bought["tank"] == pytest.approx(bought["none"], rel=1e-3)
+
+
+def test_a_heat_pump_keeps_its_rating_point_in_all_scenarios():
+    settings = study(plant_units=[{"name": "Pump", "capacity_kw": 500, "cop": 3}])
+    scenarios = {"cooler": {"temperatures.supply_c": 70}}
+    row = operation.compare_scenarios(line(), scenarios, settings, periods=operation.Period())
+    cop = row.plant_heat_mwh / (row.electricity_mwh - row.pump_mwh)
+    assert cop["cooler"] == pytest.approx(3 * (343.15 / 70) / (353.15 / 80))
+
+
+def test_a_step_in_the_hour_that_the_clocks_repeat():
+    index = pd.date_range("2025-10-26 01:00", periods=3, freq="h", tz="Europe/Berlin")
+    result = dhs.simulate(line(), load_kw=pd.Series([50, 100, 150], index))
+    grid = pandapower.create_empty_network()
+    operation.add_electric_loads(
+        grid, result, pandapower.create_bus(grid, 20), at="2025-10-26 2:00"
+    )
+    assert grid.load.p_mw.sum() == pytest.approx(result.totals.pump_kw.iloc[1] / 1e3)
+    drawn = operation.plot_simulation(result).axes[0].lines[0].get_xdata()
+    assert pd.Timestamp(drawn[-1]) == pd.Timestamp("2025-10-26 03:00")
