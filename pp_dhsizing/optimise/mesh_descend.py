@@ -18,14 +18,14 @@ def descend(judge: Judge, ladder: Ladder, design: Design, *, max_rows: int, work
     lineariser = Lineariser(judge, max_rows=max_rows)
     longest, failures = 64, 0
     banned = np.zeros(ladder.cost.shape, dtype=bool)
-    while failures < _PATIENCE and judge.work < stop + (3 * work if design.violation else 0):
+    while failures < _PATIENCE and judge.work < (end := stop + 3 * work * bool(design.violation)):
         ceiling = float(judge.cap(design.choice))
         lineariser.stand(design.choice, ceiling=ceiling)
         moves = _neighbours(lineariser, ladder, design.choice, banned)
         if not moves.segment.size:
             break
         model = lineariser.model(moves, whole=True)
-        chain = _Chain(judge, ladder, model, moves, design.choice).follow(longest)
+        chain = _Chain(judge, ladder, model, moves, design.choice).follow(longest, end + work)
         if not len(chain):
             break
         lengths = np.unique(np.ceil(len(chain) / 2.0 ** np.arange(5)).astype(np.intp))
@@ -72,10 +72,10 @@ class _Chain:
         self.effect = np.ascontiguousarray(model.effect.T)
         self.pumps = [np.flatnonzero(model.pump == pump) for pump in range(len(model.price))]
 
-    def follow(self, longest: int) -> Ints:
+    def follow(self, longest: int, most_work: float) -> Ints:
         """The design after each step."""
         designs: list[Ints] = []
-        while len(designs) < longest and (step := self._next()):
+        while len(designs) < longest and self.judge.work < most_work and (step := self._next()):
             for move in step:
                 self.choice[self.moves.segment[move]] = self.moves.new[move]
                 self.value += self.effect[move]
@@ -127,6 +127,7 @@ class _Chain:
         (pumping,), (violation,) = self._outcome(self.value[None])
         at = np.flatnonzero(self._possible(self.choice))
         if violation > 0:
+            self.judge.other_work += np.count_nonzero(self.value > model.bound) * len(at) / 25
             easing = at[model.effect[self.value > model.bound].min(axis=0)[at] < 0]
             cost, broken = self._outcome(self.value + self.effect[easing])
             mends = np.flatnonzero(violation - broken > min(1e-7, violation / 2))

@@ -9,9 +9,12 @@ from pp_dhsizing.optimise.mesh import solve_mesh
 from pp_dhsizing.sizing import limits, problems
 from pp_dhsizing.sizing.hydraulics import Hydraulics
 from pp_dhsizing.sizing.medium import Medium, Trial
+from pp_dhsizing.sizing.options import chosen
 from pp_dhsizing.sizing.trees import Answer, beyond_help, size_trees
 
 _MOST_PIPEFLOWS, _MOST_MESH_ROUNDS = 8, 6
+# Beyond these many segments, a search no longer improves the sizes for a tree's heaviest case.
+_MOST_SEARCHED = 500
 
 
 def size_optimally(medium: Medium, baseline: Trial) -> tuple[Trial, float | None]:
@@ -50,10 +53,47 @@ def _answer(medium: Medium, meshes: "_Meshes", choice: Ints) -> Answer:
     rest = [zone for zone in zones if zone not in trees]
     if trees and not answer.impossible and len(cases := medium.predict(answer.choice)) > 1:
         # The optimum of one load case is that of all, if it meets the others.
-        rest += [
-            zone for zone in trees if _faults(medium, cases, answer.choice, zone) != (0, False)
-        ]
+        failing = _failing(medium, cases, answer.choice, trees)
+        if failing and (lead := _heaviest(cases)):
+            led = size_trees(medium, answer.choice, failing, lead=lead).choice
+            if not _failing(medium, medium.predict(led), led, failing):
+                answer, failing = Answer(_polished(medium, led, failing), None), []
+        rest += failing
     return answer._replace(choice=meshes.size(answer.choice, rest), excess=None) if rest else answer
+
+
+def _polished(medium: Medium, choice: Ints, zones: list[int]) -> Ints:
+    """The cheaper of sizes that hold in every case, and what a search makes of them."""
+    if len(choice) > _MOST_SEARCHED:
+        return choice
+
+    def cost(sizes: Ints) -> float:
+        cases = medium.predict(sizes)
+        pumping = cases[0].drive.price @ cases[0].lifts(sizes)
+        holds = not _failing(medium, cases, sizes, zones)
+        return float(chosen(medium.options.cost, sizes).sum() + pumping) if holds else np.inf
+
+    return min(choice, _Meshes(medium).size(choice, zones), key=cost)
+
+
+def _failing(
+    medium: Medium, cases: Sequence[Hydraulics], choice: Ints, zones: list[int]
+) -> list[int]:
+    return [zone for zone in zones if _faults(medium, cases, choice, zone) != (0, False)]
+
+
+def _heaviest(cases: Sequence[Hydraulics]) -> int:
+    """The number of the case with the most flow, among those with the network of the first."""
+    first = cases[0]
+    flows = [
+        np.abs(case.flow).sum()
+        if np.array_equal(case.graph.zone, first.graph.zone)
+        and np.array_equal(case.graph.roots, first.graph.roots)
+        and np.array_equal(case.segment_zone, first.segment_zone)
+        else 0.0
+        for case in cases
+    ]
+    return int(np.argmax(flows))
 
 
 class _Meshes:

@@ -5,7 +5,7 @@ and at the pressure limit it may then just fail. It is mended by enlarging a few
 sizes are still a design of the problem that was solved, so that problem's bound gives their gap.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -45,17 +45,27 @@ class _Solved(NamedTuple):
     bound: float | None
 
 
-def size_trees(medium: Medium, choice: Ints, zones: list[int]) -> Answer:
-    """New sizes for the `zones`, in the first load case."""
+def size_trees(medium: Medium, choice: Ints, zones: list[int], *, lead: int = 0) -> Answer:
+    """New sizes for the `zones`, in the load case number `lead`."""
+
+    def predict(sizes: Ints) -> Hydraulics:
+        cases = medium.predict(sizes)
+        if not lead:
+            return cases[0]
+        # Only the first case is paid for, and its lift rises about in step with this one's.
+        share = cases[0].lifts(sizes) / np.maximum(cases[lead].lifts(sizes), 1e-9)
+        drive = cases[lead].drive._replace(price=cases[0].drive.price * share)
+        return replace(cases[lead], drive=drive)
+
     target = medium.study.sizing.gap
-    case = medium.predict(choice)[0]
+    case = predict(choice)
     if len(choice) > _SMALL:
         # One solution must do, so it is sought beside sizes that are already much like it.
         choice = choice.copy()
         for problem, rows in _problems(medium, case, zones):
             near = relaxed_choice(problem)
             choice[rows] = choice[rows] if near is None else near
-        case = medium.predict(choice)[0]
+        case = predict(choice)
     reserve = np.zeros(len(case.needs.need))
     found: list[tuple[bool, float, Answer]] = []
     for done in range(_MOST_ROUNDS):
@@ -67,14 +77,14 @@ def size_trees(medium: Medium, choice: Ints, zones: list[int]) -> Answer:
         )
         choice, solved = _solve(medium, careful, choice, zones, first=done == 0)
         repeats = np.array_equal(choice, before)
-        case = case if repeats else medium.predict(choice)[0]
+        case = case if repeats else predict(choice)
         if any(each.bound is None for each in solved):
             if done:
                 break
             continue
         if done >= _FIRST_CAREFUL_ROUND:
             reserve += np.maximum(_shortfalls(case, choice), 0)
-        choice, case, holds = _mended(medium, case, choice, solved)
+        choice, case, holds = _mended(medium, predict, case, choice, solved)
         excess = sum(
             max(_objective(p, choice[rows]) - (bound or 0.0), 0.0) for p, rows, bound in solved
         )
@@ -137,7 +147,11 @@ def _shortfalls(case: Hydraulics, choice: Ints) -> Floats:
 
 
 def _mended(
-    medium: Medium, case: Hydraulics, choice: Ints, solved: list[_Solved]
+    medium: Medium,
+    predict: Callable[[Ints], Hydraulics],
+    case: Hydraulics,
+    choice: Ints,
+    solved: list[_Solved],
 ) -> tuple[Ints, Hydraulics, bool]:
     """The sizes, enlarged at least cost until they hold; their case; and whether they do."""
     inside = np.isin(np.arange(len(choice)), np.concatenate([each.rows for each in solved]))
@@ -168,7 +182,7 @@ def _mended(
                 )
         if np.array_equal(new, choice):
             break
-        choice, case = new, medium.predict(new)[0]
+        choice, case = new, predict(new)
     return choice, case, False
 
 

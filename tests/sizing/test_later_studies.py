@@ -4,6 +4,7 @@ import pandapipes as pp
 import pytest
 
 import pp_dhsizing as dhs
+from pp_dhsizing.sizing import optimal
 from tests.nets import heat_net
 from tests.towns import town
 
@@ -47,3 +48,20 @@ def test_a_flow_that_no_pipe_carries_is_refused_after_one_pipeflow(monkeypatch):
     with pytest.raises(dhs.InfeasibleError, match=r"DN1000\) has a velocity.*at 4999.*, 53999"):
         dhs.size_network(net)
     assert len(flows) == 1
+
+
+def test_a_tree_sized_for_its_heaviest_case_is_no_dearer_than_by_search(monkeypatch):
+    net = dhs.build_network(*town(houses=15))
+    growth = {"cases": [{"name": "growth", "load_factor": 1.5}], "limits.max_pressure_bar": 5}
+    study = dhs.Study().updated(growth)
+    with monkeypatch.context() as patch:
+        patch.setattr(optimal, "_heaviest", lambda cases: 0)
+        searched = dhs.size_network(net, study).summary["annual_cost"]
+    summary = dhs.size_network(net, study).summary
+    assert summary["optimality_gap"] is None
+    assert summary["annual_cost"] <= searched
+
+    net.heat_consumer[["qext_w", "controlled_mdot_kg_per_s"]] *= 1.5
+    pp.pipeflow(net)
+    drop_bar = net.res_heat_consumer.p_from_bar - net.res_heat_consumer.p_to_bar
+    assert 1.5 + summary["pump_lift_bar"] + 0.6 - drop_bar.min() <= 5.001
