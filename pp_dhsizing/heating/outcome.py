@@ -27,7 +27,7 @@ class Outcome:
     p_bar, t_c
         By node. Temperatures are NaN where only the hydraulics were solved.
     speed, loss_w
-        By link.
+        By link. The loss is NaN where pandapipes leaves out the temperatures.
     dp_bar, spare_bar
         By requirement: the pressure difference there, and how much of it is not needed.
     lift_bar, spare_lift_bar
@@ -163,6 +163,8 @@ def _measure(case: HeatCase, net: Net, choice: Ints, setting: Setting, mode: str
         loss_w = np.where(
             graph.pipe >= 0, np.nan_to_num(np.abs(flow) * heat_capacity * cooled_k), 0.0
         )
+        unsolved = np.isnan(values(net, graph.links, "t_from_k", results=True))
+        loss_w[unsolved & (graph.pipe >= 0) & (flow != 0)] = np.nan
         conditions = case.medium.conditions
         back_k = np.where(
             found.low >= 0,

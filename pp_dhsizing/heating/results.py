@@ -30,7 +30,8 @@ def describe(medium: "HeatNetwork", trial: Trial) -> Description:
     outcome: Outcome = trial.details[0]
     branching = medium.branching
     design_loss_w = chosen(medium.insulation.loss_w, trial.choice)
-    loss_w = design_loss_w if medium.mode == "hydraulics" else branching.summed(outcome.loss_w)
+    loss_w = branching.summed(outcome.loss_w)
+    loss_w = np.where(np.isnan(loss_w), design_loss_w, loss_w)
     mdot = branching.largest(np.abs(outcome.hydraulics.flow))
     by_flow = mdot * medium.conditions.w_per_kg_per_s[medium.segments.table.zone]
     segments = {
@@ -221,6 +222,13 @@ def _findings(medium: "HeatNetwork", outcome: Outcome) -> Iterator[Finding]:
     )
     high, most_k = graph.consumers.high.to_numpy(), allowed_drop_k(conditions)
     numbers = graph.consumers.element.to_numpy()
+    if medium.mode != "hydraulics" and (unsolved := np.isnan(outcome.loss_w)).any():
+        message = (
+            f"pandapipes computes no temperature in {unsolved.sum()} pipes, so their segments' "
+            'heat loss is that at the design temperatures. It needs an ext_grid of type "pt" or '
+            "a circulation pump on their side."
+        )
+        yield Finding("temperatures_missing", message, *xy[graph.a[unsolved.argmax()]])
     for row in np.flatnonzero(
         conditions.adjustable & (outcome.consumer_mdot > conditions.mdot * 1.001)
     ):

@@ -78,7 +78,7 @@ def drawing(net: Net, graph: Graph, branching: Branching, crs: pyproj.CRS | None
     heading = np.arctan2(steps[:, 0], steps[:, 1])
     if crs is not None and crs.geodetic_crs is not None:
         # Angles on the ground: degrees skew them, and so do Web Mercator and equal-area maps.
-        lon_lat = np.column_stack(lon_lat_deg(*vertices.T, crs))
+        lon_lat = np.column_stack(lon_lat_deg(vertices[:, 0], vertices[:, 1], crs))
         geod = pyproj.Geod(ellps="WGS84")
         true = np.radians(geod.inv(*lon_lat[:-1][inside].T, *lon_lat[1:][inside].T)[0])
         heading = np.where(np.isfinite(true), true, heading)

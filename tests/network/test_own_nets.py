@@ -123,9 +123,16 @@ def test_consumers_between_two_ext_grids():
     pp.create_ext_grid(net, out(0), 6, SUPPLY_K)
     pp.create_ext_grid(net, back(0), 3, type="p")
     design = dhs.size_network(net)
-    assert_holds(net, design, tight=False)
     assert net.ext_grid.p_bar.tolist() == [6, 3]
     assert design.summary["pump_lift_bar"] == pytest.approx(3)
+    # pandapipes leaves the return's temperatures out here, but not when that grid has one.
+    assert "temperatures_missing" in design.findings.kind.tolist()
+    net.ext_grid.loc[1, ["type", "t_k"]] = "pt", RETURN_K
+    whole = dhs.evaluate(net)
+    assert_holds(net, whole, tight=False)
+    assert "temperatures_missing" not in whole.findings.kind.tolist()
+    loss_kw = whole.summary["peak_heat_loss_kw"]
+    assert design.summary["peak_heat_loss_kw"] == pytest.approx(loss_kw, rel=0.02)
 
 
 def test_an_ext_grid_with_sinks():
