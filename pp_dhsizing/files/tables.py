@@ -175,7 +175,10 @@ def _find_header(rows: list[Row], expect: Sequence[str]) -> _Header:
         plausible = candidate <= position or hits > 1 or _word_share(cells) == 1
         if hits and plausible and (hits, len(words)) > best:
             position, best = candidate, (hits, len(words))
-    return _Header(position, best[0], any(map(_is_word, sample[position])))
+    # ",5,3,4" is a header too: numbered columns beside an index without a name.
+    head = sample[position]
+    numbered = len(head) > 2 and head[0] is None and None not in head[1:]
+    return _Header(position, best[0], numbered or any(map(_is_word, head)))
 
 
 def _heads_series(cells: list[Any], below: list[Any]) -> bool:

@@ -134,3 +134,9 @@ def test_workbook(tmp_path):
     file.write_bytes(file.read_bytes()[:500])
     with pytest.raises(InputError, match="damaged"):
         read_table(file)
+
+
+def test_numbered_columns_below_a_title(tmp_path):
+    file = tmp_path / "loads.csv"
+    file.write_text("Loads 2025\n\n,5,3,4\n2025-01-06 00:00,1,2,3\n2025-01-06 01:00,2,3,4\n")
+    assert list(read_table(file).columns[1:]) == ["5", "3", "4"]
