@@ -225,8 +225,8 @@ def _findings(medium: "HeatNetwork", outcome: Outcome) -> Iterator[Finding]:
     if medium.mode != "hydraulics" and (unsolved := np.isnan(outcome.loss_w)).any():
         message = (
             f"pandapipes computes no temperature in {unsolved.sum()} pipes, so their segments' "
-            'heat loss is that at the design temperatures. It needs an ext_grid of type "pt" or '
-            "a circulation pump on their side."
+            "heat loss is that at the design temperatures. It does with a circulation pump in "
+            "place of the ext grids."
         )
         yield Finding("temperatures_missing", message, *xy[graph.a[unsolved.argmax()]])
     for row in np.flatnonzero(

@@ -125,11 +125,13 @@ def test_consumers_between_two_ext_grids():
     design = dhs.size_network(net)
     assert net.ext_grid.p_bar.tolist() == [6, 3]
     assert design.summary["pump_lift_bar"] == pytest.approx(3)
-    # pandapipes leaves the return's temperatures out here, but not when that grid has one.
+    # pandapipes leaves the return's temperatures out here, but not with a pump.
     assert "temperatures_missing" in design.findings.kind.tolist()
-    net.ext_grid.loc[1, ["type", "t_k"]] = "pt", RETURN_K
+    net.ext_grid = net.ext_grid.iloc[:0]
+    pp.create_circ_pump_const_pressure(net, back(0), out(0), 6, 3, SUPPLY_K)
     whole = dhs.evaluate(net)
-    assert_holds(net, whole, tight=False)
+    assert_holds(whole.net, whole, tight=False)
+    assert whole.summary["pump_lift_bar"] <= 3
     assert "temperatures_missing" not in whole.findings.kind.tolist()
     loss_kw = whole.summary["peak_heat_loss_kw"]
     assert design.summary["peak_heat_loss_kw"] == pytest.approx(loss_kw, rel=0.02)
