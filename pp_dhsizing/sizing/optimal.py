@@ -13,7 +13,7 @@ from pp_dhsizing.sizing.options import chosen
 from pp_dhsizing.sizing.trees import Answer, beyond_help, size_trees
 
 _MOST_PIPEFLOWS, _MOST_MESH_ROUNDS = 8, 6
-# Beyond these many segments, a search no longer improves the sizes for a tree's heaviest case.
+# Beyond these many segments, the sizes for a tree's heaviest case stand: a search takes long.
 _MOST_SEARCHED = 500
 
 
