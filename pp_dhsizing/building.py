@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from pp_dhsizing.arrays import Ints
 from pp_dhsizing.errors import InfeasibleError, InputError
@@ -16,7 +15,7 @@ from pp_dhsizing.network import record, replacing
 from pp_dhsizing.network.build import build
 from pp_dhsizing.network.record import Net
 from pp_dhsizing.progress import stage
-from pp_dhsizing.sizes import prepare
+from pp_dhsizing.sizes import prepare, with_planned
 from pp_dhsizing.sizing.gradient import gradient_sizes
 from pp_dhsizing.sizing.medium import Medium
 from pp_dhsizing.sizing.unit_cost import route_prices
@@ -102,11 +101,7 @@ def read_network(
     choice = medium.options.present
     if not given.all():
         choice = gradient_sizes(medium) * ~given + choice * given
-    if replacing.REPLACED_BY in medium.net.pipe:
-        names = medium.net.pipe[replacing.REPLACED_BY].to_numpy()[medium.segments.first_pipe]
-        planned = pd.Index(medium.options.products.std_type).get_indexer(names)
-        choice = np.where(planned >= 0, planned, choice)
-    return _resized(medium, choice)
+    return _resized(medium, with_planned(medium, choice))
 
 
 def _resized(medium: Medium, choice: Ints) -> Net:

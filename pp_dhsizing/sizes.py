@@ -156,14 +156,18 @@ def prepare(net: Net, study: Study | None) -> HeatNetwork | OnePipeNetwork:
     return medium
 
 
-def _in_net(medium: Medium) -> Ints:
-    """The sizes that the net shows: what is planned in place of an old pipe, else what is there."""
-    options = medium.options
+def with_planned(medium: Medium, choice: Ints) -> Ints:
+    """A copy of the sizes, with the product planned for it wherever an old pipe has one."""
     if replacing.REPLACED_BY not in medium.net.pipe:
-        return options.present.copy()
+        return choice.copy()
     names = medium.net.pipe[replacing.REPLACED_BY].to_numpy()[medium.segments.first_pipe]
-    planned = pd.Index(options.products.std_type).get_indexer(names)
-    return np.where(planned >= 0, planned, options.present)
+    planned = pd.Index(medium.options.products.std_type).get_indexer(names)
+    return np.where(planned >= 0, planned, choice)
+
+
+def _in_net(medium: Medium) -> Ints:
+    """The sizes that the net shows."""
+    return with_planned(medium, medium.options.present)
 
 
 def _set_for(medium: Medium, choice: Ints) -> Net:

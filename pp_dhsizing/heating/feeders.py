@@ -113,8 +113,7 @@ def _sketch(medium: HeatNetwork, start: Trial, kept: Bools | None = None) -> Tri
             if not lacking.any() and (limits.chosen_overload(medium, case, choice) <= 1).all():
                 break
             reserve += 1.5 * lacking
-        load = limits.overload(medium, [case], medium.study.limits.max_pa_per_m)
-        allowed = limits.allowed(medium, load)
+        allowed = limits.allowed_in(medium, case)
         if kept is not None:
             allowed[kept] = np.arange(allowed.shape[1]) == start.choice[kept, None]
         for zone, bar in enumerate(reserve):

@@ -58,7 +58,7 @@ def _smallest(medium: Medium, cases: Sequence[Hydraulics], floor: Ints | None) -
         for case in cases:
             lift = np.r_[case.lifts(choice), 0.0][case.segment_zone]
             rated = _narrowed(rated, case.drive.lift_cap >= lift[:, None])
-        if rated[np.arange(len(choice)), choice].all():
+        if chosen(rated, choice).all():
             return choice
         allowed = rated
 

@@ -49,6 +49,11 @@ def allowed(medium: Medium, load: Floats) -> Bools:
     return np.asarray(load <= np.maximum(load.min(axis=1, keepdims=True), 1))
 
 
+def allowed_in(medium: Medium, case: Hydraulics) -> Bools:
+    """The same at the flows of one case, under the study's own limits."""
+    return allowed(medium, overload(medium, [case], medium.study.limits.max_pa_per_m))
+
+
 def taper_parent(medium: Medium) -> Ints:
     """The segment that each one may not exceed in size, or -1."""
     branching = medium.branching

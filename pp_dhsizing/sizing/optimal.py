@@ -9,8 +9,7 @@ from pp_dhsizing.optimise.mesh import solve_mesh
 from pp_dhsizing.sizing import limits, problems
 from pp_dhsizing.sizing.hydraulics import Hydraulics
 from pp_dhsizing.sizing.medium import Medium, Trial
-from pp_dhsizing.sizing.options import chosen
-from pp_dhsizing.sizing.trees import Answer, beyond_help, size_trees
+from pp_dhsizing.sizing.trees import Answer, beyond_help, predicted_cost, size_trees
 
 _MOST_PIPEFLOWS, _MOST_MESH_ROUNDS = 8, 6
 # Beyond these many segments, the sizes for a tree's heaviest case stand: a search takes long.
@@ -69,9 +68,8 @@ def _polished(medium: Medium, choice: Ints, zones: list[int]) -> Ints:
 
     def cost(sizes: Ints) -> float:
         cases = medium.predict(sizes)
-        pumping = cases[0].drive.price @ cases[0].lifts(sizes)
         holds = not _failing(medium, cases, sizes, zones)
-        return float(chosen(medium.options.cost, sizes).sum() + pumping) if holds else np.inf
+        return predicted_cost(medium, cases[0], sizes) if holds else np.inf
 
     return min(choice, _Meshes(medium).size(choice, zones), key=cost)
 

@@ -88,9 +88,7 @@ def size_trees(medium: Medium, choice: Ints, zones: list[int], *, lead: int = 0)
         excess = sum(
             max(_objective(p, choice[rows]) - (bound or 0.0), 0.0) for p, rows, bound in solved
         )
-        cost = float(
-            chosen(medium.options.cost, choice).sum() + case.drive.price @ case.lifts(choice)
-        )
+        cost = predicted_cost(medium, case, choice)
         proven = excess <= max(0.99 * target, 1e-12) * abs(cost)
         seen = any(np.array_equal(choice, each[2].choice) for each in found)
         if holds:
@@ -110,6 +108,11 @@ def size_trees(medium: Medium, choice: Ints, zones: list[int], *, lead: int = 0)
     return Answer(best.choice, min(excesses, default=None))
 
 
+def predicted_cost(medium: Medium, case: Hydraulics, choice: Ints) -> float:
+    """The pipes and the case's pumping, by the medium's own model."""
+    return float(chosen(medium.options.cost, choice).sum() + case.drive.price @ case.lifts(choice))
+
+
 def beyond_help(medium: Medium, cases: Sequence[Hydraulics]) -> Bools:
     """(segments,) where no product that is permitted there can carry the flow."""
     load = limits.overload(medium, cases, medium.study.limits.max_pa_per_m)
@@ -117,9 +120,7 @@ def beyond_help(medium: Medium, cases: Sequence[Hydraulics]) -> Bools:
 
 
 def _problems(medium: Medium, case: Hydraulics, zones: list[int]) -> list[tuple[TreeProblem, Ints]]:
-    allowed = limits.allowed(
-        medium, limits.overload(medium, [case], medium.study.limits.max_pa_per_m)
-    )
+    allowed = limits.allowed_in(medium, case)
     return [problems.tree_problem(medium, case, zone, allowed) for zone in zones]
 
 
@@ -159,9 +160,7 @@ def _mended(
         new = choice.copy()
         overloaded = inside & (limits.chosen_overload(medium, case, choice) > 1)
         if overloaded.any() and (overloaded & ~beyond_help(medium, [case])).any():
-            fits = limits.allowed(
-                medium, limits.overload(medium, [case], medium.study.limits.max_pa_per_m)
-            )
+            fits = limits.allowed_in(medium, case)
             same = np.arange(fits.shape[1]) == choice[:, None]
             larger = fits & (same | (medium.options.rank > medium.options.rank[choice, None]))
             new[inside] = smallest_tapered(
