@@ -13,7 +13,7 @@ from pp_dhsizing.heating.bypass import allowed_drop_k
 from pp_dhsizing.heating.checks import requirement_label
 from pp_dhsizing.heating.outcome import Outcome
 from pp_dhsizing.heating.remarks import remarks
-from pp_dhsizing.network import elements, record
+from pp_dhsizing.network import elements, packing, record
 from pp_dhsizing.network.elements import column
 from pp_dhsizing.network.geometry import points
 from pp_dhsizing.network.outages import plant_names
@@ -135,7 +135,7 @@ def _consumers(medium: "HeatNetwork", outcome: Outcome) -> gpd.GeoDataFrame:
             [["heat_consumer"], stored["buildings"].index], names=layer.index.names
         )
         added = ~layer.index.isin(keys)
-        buildings = record.unpacked(stored["buildings"], medium.crs, stored.get("building_types"))
+        buildings = packing.unpacked(stored["buildings"], medium.crs, stored.get("building_types"))
         buildings = buildings.set_index(keys)
         layer = pd.concat([buildings, layer.loc[added, ["geometry"]]]) if added.any() else buildings
         planned = stored["demands"].set_index(keys).reindex(layer.index)
@@ -170,7 +170,7 @@ def _plants(medium: "HeatNetwork", outcome: Outcome) -> gpd.GeoDataFrame:
     if idle is None or idle.empty:
         return layer
     unused = (
-        record.unpacked(idle, medium.crs)
+        packing.unpacked(idle, medium.crs)
         .astype({"capacity_kw": float})
         .assign(heat_kw=0.0, mdot_kg_per_s=0.0)
     )

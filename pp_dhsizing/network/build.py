@@ -10,7 +10,7 @@ from pp_dhsizing.errors import InputError
 from pp_dhsizing.files.columns import find_column
 from pp_dhsizing.findings import Finding, some
 from pp_dhsizing.layout import Layout
-from pp_dhsizing.network import as_built, pipeflow, record, replacing, resize
+from pp_dhsizing.network import as_built, packing, pipeflow, record, replacing, resize
 from pp_dhsizing.network.graph import components
 from pp_dhsizing.network.record import Net
 from pp_dhsizing.network.trace import STATUS_COLUMN
@@ -61,10 +61,10 @@ def build(layout: Layout, study: Study) -> Net:
         study=record.study_text(study),
         crs=None if crs is None else crs.to_wkt(),
         return_c=study.temperatures.return_c,
-        buildings=record.packed(layout.buildings),
-        building_types=record.fragile(layout.buildings),
+        buildings=packing.packed(layout.buildings),
+        building_types=packing.fragile(layout.buildings),
         demands=layout.demands[["peak_kw", "annual_kwh", "reason"]].copy(),
-        idle_plants=record.packed(layout.plants[layout.plants.node < 0].drop(columns="node")),
+        idle_plants=packing.packed(layout.plants[layout.plants.node < 0].drop(columns="node")),
         findings=pd.DataFrame(findings, columns=list(Finding._fields)),
     )
     as_built.remember(net, study, hours_too=stated)
