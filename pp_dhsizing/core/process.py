@@ -14,7 +14,7 @@ import threading
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from types import ModuleType
 from typing import Any, ParamSpec, TypeVar
 
@@ -162,6 +162,19 @@ def hidden_logs(package: str) -> Iterator[None]:
             yield
         finally:
             _LOGS.hidden = before
+
+
+def hiding_as_here() -> AbstractContextManager[None]:
+    """Return a context in which another thread hides the warnings and logs that this one does."""
+    runtime, other, logs = _RUNTIME.match, _OTHER.match, _LOGS.hidden
+
+    @contextmanager
+    def hiding() -> Iterator[None]:
+        with _CALLS:
+            _RUNTIME.match, _OTHER.match, _LOGS.hidden = runtime, other, logs
+            yield
+
+    return hiding()
 
 
 def imported(name: str) -> ModuleType:

@@ -58,6 +58,12 @@ def pumping(
         low, high = (_electricity_mwh(study, flow_share, friction_share, lift) for lift in lifts)
         mwh = max((high - low) / float(lifts[1] - lifts[0]), 0.0)
         added_bar = float(low / mwh - lifts[0]) if mwh else 0.0
+    return priced(study, mwh, added_bar)
+
+
+def priced(study: Study, mwh: float, added_bar: float) -> Pumping:
+    """Return the line of a year's electricity with its costs at the study's prices."""
+    pump = study.pump
     electricity = mwh * energy.electricity_cost_per_mwh(study)
     capital = PA_PER_BAR / pump.efficiency / 1e3 * energy.pump_cost_per_kw(study)
     price = electricity + capital

@@ -65,9 +65,9 @@ def read_text_and_notes(file: PathLike, *, source: str, encoding: str | None) ->
     return text, [] if encoding else guess_notes(detect_encoding(data), data)
 
 
-def read_bytes(path: PathLike) -> bytes:
-    """Return the content of a local file that is within the size limit for text."""
-    file = existing_file(path, max_bytes=MAX_TEXT_BYTES)
+def read_bytes(path: PathLike, *, max_bytes: int | None = None) -> bytes:
+    """Return the content of a local file that is within the size limit, by default for text."""
+    file = existing_file(path, max_bytes=max_bytes or MAX_TEXT_BYTES)
     try:
         return file.read_bytes()
     except OSError as error:

@@ -49,6 +49,24 @@ def ds439_factor(dwellings: Numbers) -> Floats:
 FACTOR_BY_COUNT = {"winter": winter_factor, "derived": derived_factor, "ds439": ds439_factor}
 
 
+def profile_factor(profiles: Floats, consumers: Numbers) -> Floats:
+    """Return the mean simultaneity factor of so many consumers, picked at random from profiles.
+
+    `profiles` is (consumers, steps). Those with gaps, negative loads or no load are left out.
+
+    >>> profile_factor(np.array([[4.0, 0], [0, 2]]), np.array([1, 2, 9])).tolist()
+    [1.0, 0.5, 0.5]
+    """
+    shapes = profiles[(profiles >= 0).all(axis=1) & (profiles > 0).any(axis=1)]
+    shapes = np.random.default_rng(0).permutation(shapes)
+    shapes = shapes / shapes.max(axis=1, keepdims=True, initial=0)
+    factors = [1.0]
+    while pairs := len(shapes) // 2:
+        shapes = (shapes[:pairs] + shapes[pairs : 2 * pairs]) / 2
+        factors.append(min(float(shapes.max(axis=1).mean()), factors[-1]))
+    return np.interp(np.log2(np.maximum(consumers, 1)), np.arange(len(factors)), factors)
+
+
 def climate_factors(degree_day_ratio: float) -> tuple[float, float]:
     """Return the factors on yearly space heating and on its peak, in another climate.
 

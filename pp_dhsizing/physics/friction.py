@@ -42,7 +42,7 @@ def friction_factor(
     for _ in range(_NEWTON_STEPS):
         grown = np.exp(y)
         y = y - (grown + a * y - b) / (grown + a)
-    return np.asarray((c * y) ** -2.0)
+    return np.asarray(1 / np.square(c * y))
 
 
 def dynamic_pressure_pa(mdot_kg_per_s: Numbers, bore_m: Numbers, density: Numbers) -> Floats:
