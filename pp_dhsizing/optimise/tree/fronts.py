@@ -141,7 +141,7 @@ def _options(
     # Options share a front where the children cannot tell them apart.
     rank = table.rank[column] * table.limits_children[row]
     family = table.family[column] * (table.children[row] > 0)
-    first, front = runs((row * table.grid[0] + family) * table.grid[1] + rank)
+    first, front = runs((row * len(table.rank) + family) * len(table.rank) + rank)
     fronts = _add_children(table, row[first], column[first], below)
     if pruning.cost_step:
         reduced_cost = np.minimum.reduceat(dual.reduced_cost[row, column], first)

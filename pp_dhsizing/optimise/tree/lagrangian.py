@@ -5,6 +5,7 @@ left is solved exactly, with the taper and family rules, by one pass up the tree
 """
 
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -56,30 +57,30 @@ class Dual(NamedTuple):
 
 
 def min_marginals(table: Table, cost: Floats) -> tuple[Floats, Floats]:
-    """Return (n, K) the least sum of `cost` beneath each row, and outside its subtree.
+    """Return (n, K) the least sum of `cost` over each row's subtree, and outside it.
 
     Both are for the row taking that product, keep the rules and pay for changes of family.
     """
-    beneath, offers, outside = np.zeros((3, *cost.shape))
+    inside, offers, outside = cost.copy(), np.zeros(cost.shape), np.zeros(cost.shape)
     for rows, _, first_sibling, feeders in table.levels[:0:-1]:
-        offers[rows] = offer = table.least_for_parent(rows, cost[rows] + beneath[rows])
-        beneath[feeders] = np.add.reduceat(offer, first_sibling)
+        offers[rows] = offer = table.least_for_parent(rows, inside[rows])
+        inside[feeders] += np.add.reduceat(offer, first_sibling)
     # Where a child's least is infinite the parent's sum is too, and stays so.
     offers[np.isinf(offers)] = 0.0
-    siblings = (cost + beneath)[table.parent] - offers
-    for rows, parent, _, _ in table.levels[1:]:
-        outside[rows] = table.least_for_child(rows, siblings[rows] + outside[parent])
-    return beneath, outside
+    for above, (rows, parent, _, _) in pairwise(table.levels):
+        whole = (inside[above.rows] + outside[above.rows]).take(parent - above.rows.start, axis=0)
+        outside[rows] = table.least_for_child(rows, whole - offers[rows])
+    return inside, outside
 
 
 def solve_lagrangian(table: Table, multiplier: Floats) -> Dual:
     """Return the relaxation solved for these multipliers, none of which may be negative."""
     checkpoint()
-    shadow_price = table.forest.subtree_sum(multiplier[:, None])[:, 0]
+    shadow_price = table.forest.subtree_sum(multiplier)
     priced = table.cost + shadow_price[:, None] * table.drop
-    beneath, outside = min_marginals(table, priced)
-    least = beneath[0, 0]
-    reduced_cost = priced + (beneath + outside - least)
+    inside, outside = min_marginals(table, priced)
+    least = inside[0, 0]
+    reduced_cost = inside + outside - least
     # The multipliers add up to the price, or to more if the lift is at its limit.
     at_limit = np.isfinite(table.max_lift) and shadow_price[0] > table.price * (1 + ROUNDING)
     offset = (table.price - shadow_price[0]) * table.max_lift if at_limit else 0.0
@@ -92,7 +93,7 @@ def solve_lagrangian(table: Table, multiplier: Floats) -> Dual:
         rows = np.arange(len(choice))
         total = table.chosen(priced, choice) + table.link_cost(rows, choice, choice[table.parent])
         if total.sum() > least + _MAX_TIES * tie:
-            choice = table.best_from_pump(priced + beneath, tie)
+            choice = table.best_from_pump(inside, tie)
     return Dual(multiplier, shadow_price, priced, outside, reduced_cost, choice, offset, bound)
 
 
@@ -103,17 +104,18 @@ def presolve(table: Table) -> Table | None:
     """
     cost = table.cost.copy()
     criteria = [cost, table.drop, *([] if table.rules is None else [table.rules.change_cost])]
-    for shift in range(1, np.bincount(table.cell).max()):
-        a = (table.cell[shift:] == table.cell[:-shift]).nonzero()[0]
+    cell = table.cells.of_column
+    for shift in range(1, np.bincount(cell).max()):
+        a = (cell[shift:] == cell[:-shift]).nonzero()[0]
         b = a + shift
         a_wins = np.all([each[:, a] <= each[:, b] for each in criteria], axis=0)
         b_wins = np.all([each[:, b] <= each[:, a] for each in criteria], axis=0) & ~a_wins
         cost[:, b] = np.where(a_wins, np.inf, cost[:, b])
         cost[:, a] = np.where(b_wins, np.inf, cost[:, a])
-    beneath, outside = min_marginals(table, cost)
-    if np.isinf(beneath[0, 0]):
+    inside, outside = min_marginals(table, cost)
+    if np.isinf(inside[0, 0]):
         return None
-    cost[np.isinf(beneath + outside)] = np.inf
+    cost[np.isinf(inside + outside)] = np.inf
     return replace(table, cost=cost)
 
 

@@ -43,12 +43,13 @@ class _Breakpoints(NamedTuple):
 def convex_hulls(table: Table) -> Hulls:
     """Return the hull of (drop, cost) over each row's allowed products."""
     order = np.argsort(table.cost, axis=1, kind="stable")
-    cost = np.take_along_axis(table.cost, order, axis=1)
-    drop = np.where(np.isfinite(cost), np.take_along_axis(table.drop, order, axis=1), np.inf)
+    order += len(table.rank) * np.arange(len(order))[:, None]
+    cost = table.cost.take(order)
+    drop = np.where(np.isfinite(cost), table.drop.take(order), np.inf)
     keep = np.ones(cost.shape, dtype=bool)
     keep[:, 1:] = drop[:, 1:] < np.minimum.accumulate(drop, axis=1)[:, :-1]
-    first_drop = drop[:, 0]
-    row, cost, drop = keep.nonzero()[0], cost[keep], drop[keep]
+    first_drop, kept = drop[:, 0].copy(), np.flatnonzero(keep)
+    row, cost, drop = kept // len(table.rank), cost.take(kept), drop.take(kept)
     while True:
         step = row[1:] == row[:-1]
         width = drop[:-1] - drop[1:]

@@ -71,6 +71,12 @@ def solve_tree(
     return replace(best, choice=table.to_problem(best.choice), lower_bound=bound)
 
 
+def given_solution(problem: TreeProblem, choice: Ints) -> Solution:
+    """Return the cost and lift of a choice, and whether it keeps every limit and rule."""
+    table = tabulate(problem)
+    return replace(evaluate(table, table.from_problem(choice)), choice=choice)
+
+
 def cheapest_choice(problem: TreeProblem) -> Ints | None:
     """Return the cheapest choice that keeps the taper and family rules; None if none does.
 
@@ -107,10 +113,10 @@ def relaxed_solution(problem: TreeProblem) -> Solution:
     table = tabulate(problem)
     if table.lift_cap is not None:
         return solve_tree(problem, gap=_UNPROVEN_GAP)
-    low = float(table.need[0])
-    if (prepared := _prepare(table, low, table.max_lift, rated_for=low)) is None:
+    part = presolve(table)
+    if part is None or (part.forest.path_sum(part.least_drop) + part.need).max() > part.max_lift:
         return replace(_NO_DESIGN, choice=table.to_problem(closest_choice(table)))
-    part, dual, _ = prepared
+    dual = relax(part)
     lift = min(evaluate(part, dual.choice).lift, table.max_lift)
     return Solution(table.to_problem(dual.choice), dual.bound, lift, True, dual.bound)
 

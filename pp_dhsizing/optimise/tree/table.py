@@ -13,6 +13,7 @@ from pp_dhsizing.core.forest import Forest
 from pp_dhsizing.optimise.families import FamilyRules, family_rules
 from pp_dhsizing.optimise.problems import TreeProblem
 from pp_dhsizing.optimise.runs import run_starts
+from pp_dhsizing.optimise.tree.cells import Cells
 
 NO_NEED = -1e100
 """Stands for a need of minus infinity, which a multiplier of zero would turn into NaN."""
@@ -53,6 +54,7 @@ class Table:
     drop: Floats
     need: Floats
     rank: Ints
+    cells: Cells
     tapered: Bools
     rules: FamilyRules | None
     price: float
@@ -67,21 +69,6 @@ class Table:
     def family(self) -> Ints:
         """Return the family of each column."""
         return np.zeros_like(self.rank) if self.rules is None else self.rules.family
-
-    @cached_property
-    def grid(self) -> tuple[int, int]:
-        """Return the number of families and of ranks. A row's neighbours see only these two."""
-        return int(self.family[-1]) + 1, int(self.rank.max()) + 1
-
-    @cached_property
-    def cell(self) -> Ints:
-        """Return each column's place in the flattened `grid`."""
-        return self.family * self.grid[1] + self.rank
-
-    @cached_property
-    def first_of_cell(self) -> Ints:
-        """Return the first column of each cell that has any."""
-        return run_starts(self.cell)
 
     @cached_property
     def children(self) -> Ints:
@@ -108,39 +95,18 @@ class Table:
 
         A change of family is added at its cost.
         """
-        tapered = self.tapered[rows, None, None]
-        least = _running_least(self._on_grid(values), 2, tapered)
-        if self.rules is not None:
-            changed = _running_least(
-                self._on_grid(values + self.rules.change_cost[rows]), 2, tapered
-            )
-            ordered = self.rules.ordered[rows, None, None]
-            # This includes the parent's own family, where paying for no change never wins.
-            least = np.minimum(least, _running_least(changed[:, ::-1], 1, ordered)[:, ::-1])
-        return self._on_columns(least)
+        return self.cells.for_parent(values, self.tapered[rows], self._changes(rows))
 
     def least_for_child(self, rows: slice, values: Floats) -> Floats:
         """Return, for each column of a row, the least of its parent's values that it may follow.
 
         A change of family is added at its cost.
         """
-        tapered = self.tapered[rows, None, None]
-        least = _running_least(self._on_grid(values)[..., ::-1], 2, tapered)[..., ::-1]
-        if self.rules is None:
-            return self._on_columns(least)
-        changed = self._on_columns(_running_least(least, 1, self.rules.ordered[rows, None, None]))
-        return np.minimum(self._on_columns(least), changed + self.rules.change_cost[rows])
+        return self.cells.for_child(values, self.tapered[rows], self._changes(rows))
 
-    def _on_grid(self, values: Floats) -> Floats:
-        """Return (rows, families, ranks) the least value in each cell; inf for an empty one."""
-        if len(self.first_of_cell) < len(self.cell):
-            values = np.minimum.reduceat(values, self.first_of_cell, axis=1)
-        grid = np.full((len(values), self.grid[0] * self.grid[1]), np.inf)
-        grid[:, self.cell[self.first_of_cell]] = values
-        return grid.reshape(-1, *self.grid)
-
-    def _on_columns(self, grid: Floats) -> Floats:
-        return grid.reshape(len(grid), -1)[:, self.cell]
+    def _changes(self, rows: slice) -> tuple[Floats, Bools] | None:
+        rules = self.rules
+        return None if rules is None else (rules.change_cost[rows], rules.ordered[rows])
 
     def link_cost(self, row: Ints, column: Ints, parent_column: Ints) -> Floats:
         """Return what a row's column costs on top after its parent's; inf if a rule forbids it.
@@ -158,10 +124,17 @@ class Table:
 
         Of values within `tie` of the least, the first is taken.
         """
-        choice, columns = np.zeros(len(values), dtype=np.intp), np.arange(len(self.rank))
+        choice, rules = np.zeros(len(values), dtype=np.intp), self.rules
+        # By the parent's column and the row's.
+        widens, step = self.rank > self.rank[:, None], self.family - self.family[:, None]
+        changes, goes_back = step != 0, step < 0
         for rows, parent, _, _ in self.levels[1:]:
-            row = np.arange(rows.start, rows.stop)[:, None]
-            total = values[rows] + self.link_cost(row, columns, choice[parent, None])
+            before, total = choice[parent], values[rows].copy()
+            barred = widens.take(before, axis=0) & self.tapered[rows, None]
+            if rules is not None:
+                total += np.where(changes.take(before, axis=0), rules.change_cost[rows], 0.0)
+                barred |= goes_back.take(before, axis=0) & rules.ordered[rows, None]
+            total[barred] = np.inf
             choice[rows] = first_least(total, tie)
         return choice
 
@@ -181,13 +154,11 @@ class Table:
 
 def first_least(values: Floats, tie: float) -> Ints:
     """Return each row's first column whose value is within `tie` of the row's least."""
-    return np.asarray((values <= values.min(axis=1, keepdims=True) + tie).argmax(axis=1))
-
-
-def _running_least(values: Floats, axis: int, running: Bools) -> Floats:
-    """Return the least so far along an axis where `running`, and elsewhere the least of all."""
-    least = np.minimum.accumulate(values, axis=axis)
-    return least if running.all() else np.where(running, least, least.take([-1], axis=axis))
+    first = values.argmin(axis=1)
+    if not tie:
+        return np.asarray(first)
+    # NumPy finds the place of a short row's least much sooner than its value.
+    return np.asarray((values <= values[np.arange(len(values)), first, None] + tie).argmax(axis=1))
 
 
 def tabulate(problem: TreeProblem) -> Table:
@@ -202,7 +173,9 @@ def tabulate(problem: TreeProblem) -> Table:
     product, family, rank = _columns(problem, rules)
 
     def arranged(values: Floats, pump: float) -> Floats:
-        return np.vstack([np.full(len(product), pump), values[segment][:, product]])
+        table = np.full((n, len(product)), pump)
+        table[1:] = values.take(segment, axis=0).take(product, axis=1)
+        return table
 
     cost = arranged(problem.cost, np.inf)
     cost[:, product < 0] = np.inf
@@ -225,6 +198,7 @@ def tabulate(problem: TreeProblem) -> Table:
         drop=drop,
         need=need,
         rank=rank,
+        cells=Cells(family, rank),
         tapered=np.append(False, problem.tapered[segment]).astype(bool) & (parent > 0),
         rules=rules,
         price=problem.price,

@@ -4,6 +4,8 @@ The optimiser caps the lift. What the trunk loses, which all water passes before
 reaches no substation. So that loss becomes a cost of pumping, and the cap holds for the rest.
 """
 
+import heapq
+import itertools
 from collections.abc import Callable
 from dataclasses import replace
 from typing import TypeAlias
@@ -21,6 +23,8 @@ Solve: TypeAlias = Callable[[TreeProblem], Solution]
 _NEGLIGIBLE = 0.05
 # Up to these many segments, a mixed-integer programme is quick. It is used beyond this gap.
 _MOST_PROGRAMMED, _PROVEN = 40, 1e-4
+# Beyond them, branching ends once it has solved these many segments in all.
+_MOST_BRANCHED, _ROUNDING_BAR = 6000, 1e-7
 
 
 def without_trunk(problem: TreeProblem, trunk: Bools) -> TreeProblem:
@@ -45,28 +49,77 @@ def solve_within(
     """
     tree = Forest(problem.parent)
     cap = float((ceiling[1:] + tree.path_sum(_chosen(problem.drop, now))).min(initial=ceiling[0]))
-    drop = _chosen(problem.drop, now)
-    steepest = np.where(np.isfinite(problem.cost), problem.drop, -np.inf).max(axis=1)
-    widest_cap = float(
-        (ceiling[1:] + tree.path_sum(np.where(trunk, drop, steepest))).min(initial=ceiling[0])
-    )
+    widest_cap = _widest_cap(problem, ceiling, trunk, now)
     is_fixed = widest_cap - cap <= _NEGLIGIBLE * limit
     solved, found = _under_cap(problem, trunk, now, cap if is_fixed else widest_cap, solve)
     reaches = found.lift - tree.path_sum(_chosen(solved.drop, found.choice))
     if found.feasible and not is_fixed and (reaches > ceiling[1:]).any():
         # That counted on more friction before a substation than it has, and is only a bound.
-        solved, bound, found = (
-            problem,
-            found.lower_bound,
-            _under_cap(problem, trunk, now, cap, solve)[1],
-        )
-        found = replace(found, lower_bound=bound if found.feasible else -np.inf)
+        relaxed, solved, found = found, problem, _under_cap(problem, trunk, now, cap, solve)[1]
+        found = replace(found, lower_bound=relaxed.lower_bound if found.feasible else -np.inf)
+        if len(now) > _MOST_PROGRAMMED and found.feasible:
+            found = _branch_on_shields(problem, ceiling, trunk, now, solve, (relaxed, found))
     is_open = found.lower_bound is not None and found.lower_bound < found.cost * (1 - _PROVEN)
     if is_open and len(now) <= _MOST_PROGRAMMED:
         capped = replace(problem, max_lift=min(problem.max_lift, ceiling[0]))
         if exact := solve_under_ceilings(capped, ceiling[1:], found.cost):
             return problem, exact
     return solved, found if found.feasible else replace(found, lower_bound=None)
+
+
+def _steepest(problem: TreeProblem) -> Floats:
+    return np.asarray(np.where(np.isfinite(problem.cost), problem.drop, -np.inf).max(axis=1))
+
+
+def _widest_cap(problem: TreeProblem, ceiling: Floats, trunk: Bools, now: Ints) -> float:
+    """Return the cap on the lift if all pipes beyond the trunk were as narrow as they may be."""
+    drop = np.where(trunk, _chosen(problem.drop, now), _steepest(problem))
+    return float((ceiling[1:] + Forest(problem.parent).path_sum(drop)).min(initial=ceiling[0]))
+
+
+def _branch_on_shields(
+    problem: TreeProblem,
+    ceiling: Floats,
+    trunk: Bools,
+    now: Ints,
+    solve: Solve,
+    first: tuple[Solution, Solution],
+) -> Solution:
+    """Return a better design and bound than the `first` optimum under the widest cap and design.
+
+    Where the optimum gives a substation too much, one pipe on the way to it is either narrower, or
+    it is not, which lowers the cap.
+    """
+    tree, order, (relaxed, best) = Forest(problem.parent), itertools.count(), first
+
+    def surplus(choice: Ints) -> Floats:
+        lost = tree.path_sum(_chosen(problem.drop, choice))
+        return np.asarray((lost + problem.need).max(initial=problem.min_lift) - lost - ceiling[1:])
+
+    least = best.cost if surplus(best.choice).max() <= _ROUNDING_BAR else np.inf
+    queue = [(relaxed.lower_bound or 0.0, next(order), problem, relaxed)]
+    for _ in range(_MOST_BRANCHED // (2 * len(now))):
+        if not queue or queue[0][0] >= least * (1 - _PROVEN):
+            break
+        bound, _, part, found = queue[0]
+        path = tree.path_to(int((over := surplus(found.choice)).argmax()))
+        drop = _chosen(part.drop, found.choice)
+        room = ((_steepest(part) - drop) * ~trunk)[path]
+        if over.max() <= _ROUNDING_BAR or room.max() <= 0:
+            break
+        heapq.heappop(queue)
+        narrower = part.drop[row := path[room.argmax()]] > drop[row]
+        for barred in (narrower, ~narrower):
+            cost = part.cost.copy()
+            cost[row, barred] = np.inf
+            child = replace(part, cost=cost)
+            found = _under_cap(child, trunk, now, _widest_cap(child, ceiling, trunk, now), solve)[1]
+            if found.feasible:
+                lower = max(bound, found.lower_bound or 0.0)
+                heapq.heappush(queue, (lower, next(order), child, found))
+                if found.cost < least and surplus(found.choice).max() <= _ROUNDING_BAR:
+                    best, least = found, found.cost
+    return replace(best, lower_bound=min(queue[0][0], best.cost) if queue else best.cost)
 
 
 def _under_cap(
