@@ -55,6 +55,7 @@ nav:
       - methods/pipe_system.md
       - methods/limits.md
       - methods/stations.md
+      - methods/parallel_pipes.md
       - methods/costs.md
       - methods/business.md
       - methods/year.md

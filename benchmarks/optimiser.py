@@ -1,6 +1,7 @@
 """Time the tree optimiser on seeded districts: python -m benchmarks.optimiser [--highs]."""
 
 import argparse
+import statistics
 import time
 import tracemalloc
 
@@ -9,7 +10,8 @@ from pp_dhsizing.optimise.tree.solve import solve_tree
 from tests.optimise.tree_cases import district, limited, pipe_systems
 from tests.optimise.tree_reference import by_milp
 
-HIGHS_SECONDS = 120
+# HiGHS is stopped after this many times the optimiser's time.
+HIGHS_FACTOR = 2000
 HARD_CASES = {
     "no taper": lambda: district(20_000, taper=False),
     "long trunks": lambda: district(20_000, shape="deep"),
@@ -53,21 +55,23 @@ def peak_mb(problem: TreeProblem) -> float:
     return peak / 1e6
 
 
-def compare_with_highs(problem: TreeProblem, seconds: float) -> None:
-    """Give HiGHS the same table and the same gap."""
+def compare_with_highs(problem: TreeProblem) -> None:
+    """Give HiGHS the same table and the same gap. The optimiser's time is the median of five."""
+    seconds = statistics.median(measure("again", problem)[1] for _ in range(5))
     start = time.process_time()
-    result = by_milp(problem, gap=1e-4, seconds=HIGHS_SECONDS)
+    result = by_milp(problem, gap=1e-4, seconds=HIGHS_FACTOR * seconds)
     used = time.process_time() - start
-    counted = used if result.success else HIGHS_SECONDS
+    ours = solve_tree(problem).cost
     print(
-        f"HiGHS: {counted:.0f} s counted ({used:.0f} s of CPU), {counted / seconds:.0f} times as "
-        f"long; gap {result.mip_gap}, cost {result.fun} against {solve_tree(problem).cost}"
+        f"HiGHS {'reaches the gap' if result.success else 'is stopped'} after {used:.0f} s, "
+        f"{used / seconds:.0f} times as long; gap {result.mip_gap}, cost "
+        f"{result.fun} against {ours}"
     )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--highs", action="store_true", help="compare with HiGHS: two minutes")
+    parser.add_argument("--highs", action="store_true", help="compare with HiGHS: some minutes")
     parser.add_argument("--hard", action="store_true", help="add the hardest shapes and tables")
     options = parser.parse_args()
 
@@ -83,7 +87,7 @@ def main() -> None:
     for families in (2, 3, 4):
         slack_and_binding(f"{families} families", pipe_systems(20_000, families=families))
     if options.highs:
-        compare_with_highs(small, small_s)
+        compare_with_highs(slack_and_binding("2 families", pipe_systems(2_000))[0])
     if options.hard:
         for name, make in HARD_CASES.items():
             slack_and_binding(name, make())

@@ -2,10 +2,11 @@
 
 exact    the gap to a MILP on small seeded graphs
 peer     the annual cost on `district` against topotherm's layout, both sized by this package
-bound    the proven gap and its time on those three, and what more work on either side gains
 real     time on `village`, `district` and `monaco`
+bound    the proven gap on those three, and what more work or prices without steps make of it
+pricing  the annual cost after sizing, for routes chosen at three kinds of price
 services lengths of main and service line, and the time to lay them out, for each kind of line
-growth   time and memory on full street grids of 2,000 and 20,000 buildings
+growth   time of search and bound, and the gap, on full street grids of 2,000 to 200,000 buildings
 
 All but `exact` and `growth` read the folder that PP_DHSIZING_TEST_DATA names. Times are CPU times.
 """
@@ -13,16 +14,18 @@ All but `exact` and `growth` read the folder that PP_DHSIZING_TEST_DATA names. T
 import os
 import sys
 import time
-import tracemalloc
+from dataclasses import replace
 from pathlib import Path
 from unittest import mock
 
 import numpy as np
+from scipy.optimize import nnls
 
 import pp_dhsizing as dhs
 from pp_dhsizing.gis.plan import plan_layout
 from pp_dhsizing.gis.read import read_site
-from pp_dhsizing.routing import bound, relaxation, search
+from pp_dhsizing.network.build import build
+from pp_dhsizing.routing import relaxation, search
 from pp_dhsizing.routing.bound import routing_gap
 from pp_dhsizing.routing.solve import route
 from pp_dhsizing.sizing.unit_cost import route_prices
@@ -35,6 +38,12 @@ SITES = {
     "district": ("streets.gpkg", "buildings.gpkg", None, {}),
     "monaco": ("monaco.osm.pbf", "monaco.osm.pbf", "7.42,43.735", {"demand.peak_w_per_m2": 30}),
 }
+SAPPORO = (
+    "道路.shp",
+    "建物.shp",
+    "-73522,-103013",
+    {"demand.peak_kw_column": "暖房負荷", "roads.column": "種別"},
+)
 SERVICE_LINES = {
     "nearest": {"routing.service_lines": "nearest"},
     "unshared": {"routing.share_services": False},
@@ -94,12 +103,18 @@ def against_peer():
     print(f"ours against the peer's layout: {costs[0] / costs[1] - 1:+.2%}")
 
 
+def real_site(name):
+    streets, buildings, plant, settings = {**SITES, "sapporo": SAPPORO}[name]
+    folder, study = data_folder() / name, dhs.Study().updated(settings)
+    plant = plant or folder / "plant.gpkg"
+    return read_site(folder / streets, folder / buildings, plant, study), study
+
+
 def real_problems():
-    for name, (streets, buildings, plant, settings) in SITES.items():
-        folder, study = data_folder() / name, dhs.Study().updated(settings)
-        with mock.patch("pp_dhsizing.gis.plan.trenches.route", wraps=route) as spy:
-            plant = plant or folder / "plant.gpkg"
-            dhs.build_network(folder / streets, folder / buildings, plant, study)
+    for name in SITES:
+        site, study = real_site(name)
+        with mock.patch("pp_dhsizing.gis.plan.trenches.routing_gap", return_value=None) as spy:
+            plan_layout(site, study, route_prices(study))
         yield name, spy.call_args.args[0]
 
 
@@ -114,28 +129,47 @@ def real_sites():
 
 
 def bounds():
-    print("site        gap  seconds  with more bounding  lost to concave prices  more search saves")
+    print("site        gap  search s  bound s  more bounding  more search saves  without steps")
+    efforts = [each._replace(parts=4, tilts=41, work=4.5e7) for each in relaxation._EFFORTS]
     for name, problem in real_problems():
-        found, start = route(problem), time.process_time()
+        (found, searched), start = timed(problem), time.process_time()
         proven = routing_gap(problem, found)
         seconds = time.process_time() - start
-        with mock.patch.multiple(relaxation, _ROUNDS=60, _TOLLS=600_000, _MOST_GROUPS=512):
+        with mock.patch.multiple(relaxation, _EFFORTS=efforts, _ROUNDS_PER_CHAIN=8):
             closer = routing_gap(problem, found)
-        with mock.patch.object(bound, "relaxed_cost", at_concave_prices):
-            floor = routing_gap(problem, found)
         more = ("_WORK", "_WORK_PER_NODE", "_ROUNDS_PER_RING", "_PATIENCE")
         with mock.patch.multiple(search, **{key: 8 * getattr(search, key) for key in more}):
             saved = 1 - route(problem).cost / found.cost
-        print(f"{name:8} {proven:6.2%} {seconds:8.2f} {closer:19.2%} {floor:23.2%} {saved:18.2%}")
+        smooth = replace(problem, prices=without_steps(problem.prices))
+        print(
+            f"{name:8} {proven:6.2%} {searched:9.2f} {seconds:8.2f} {closer:14.2%} {saved:18.2%} "
+            f"{routing_gap(smooth, route(smooth)):14.2%}"
+        )
 
 
-def at_concave_prices(blocks, inside):
-    """The route's own cost at the concave prices that suit it best, which no tolls can exceed."""
-    block_kw = np.bincount(blocks.of_node, blocks.load_kw)[blocks.of_edge]
-    grid_kw, price = relaxation._concave_prices(blocks, inside, block_kw, np.inf)
-    graph, edges = blocks.graph, np.flatnonzero(inside & blocks.laid)
-    per_m = [np.interp(blocks.carried_kw[e], grid_kw, price[graph.row[e]]) for e in edges]
-    return graph.length_m[edges] @ per_m
+def without_steps(prices):
+    """The mains' prices as concave curves through their steps, by least relative squares."""
+    knots_kw = prices.load_kw[(prices.load_kw > 60) & (prices.load_kw < 2e5)]
+    at_kw = np.geomspace(20, 2e5, 400)
+    fitted, whole = (
+        np.c_[np.ones(len(kw)), np.minimum(kw[:, None] / knots_kw, 1)]
+        for kw in (at_kw, prices.load_kw)
+    )
+    wanted = [np.interp(at_kw, prices.load_kw, row)[:, None] for row in prices.new_per_m]
+    curves = [whole @ nnls(fitted / row, np.ones(len(at_kw)))[0] for row in wanted]
+    return replace(prices, new_per_m=np.array(curves))
+
+
+def pricing():
+    print("site          simple   as sized  without steps")
+    for name in ("village", "district", "sapporo"):
+        site, study = real_site(name)
+        simple, prices = study.updated({"routing.pricing": "simple"}), route_prices(study)
+        costs = [
+            dhs.size_network(build(plan_layout(site, study, each), study)).summary["annual_cost"]
+            for each in (route_prices(simple), prices, without_steps(prices))
+        ]
+        print("{:9} {:10,.0f} {:10,.0f} {:14,.0f}".format(name, *costs))
 
 
 def service_lines():
@@ -158,17 +192,15 @@ def service_lines():
 
 
 def growth():
-    print("buildings  seconds  peak MB")
-    rows = []
-    for buildings in (2_000, 20_000):
-        problem = street_grid(round(buildings**0.5), buildings=buildings)
-        seconds = timed(problem)[1]
-        tracemalloc.start()
-        route(problem)
-        rows.append((seconds, tracemalloc.get_traced_memory()[1] / 1e6))
-        tracemalloc.stop()
-        print(f"{buildings:9,} {seconds:8.2f} {rows[-1][1]:8.1f}")
-    print("ratio     {:8.1f} {:8.1f}".format(*np.divide(rows[1], rows[0])))
+    print("buildings  search s  bound s     gap")
+    prices = route_prices(dhs.Study())
+    for buildings in (2_000, 20_000, 200_000):
+        problem = replace(
+            street_grid(round((buildings / 10) ** 0.5), buildings=buildings), prices=prices
+        )
+        (found, searched), start = timed(problem), time.process_time()
+        proven, seconds = routing_gap(problem, found), time.process_time() - start
+        print(f"{buildings:9,} {searched:9.2f} {seconds:8.2f} {proven:7.1%}")
 
 
 PARTS = {
@@ -176,6 +208,7 @@ PARTS = {
     "peer": against_peer,
     "real": real_sites,
     "bound": bounds,
+    "pricing": pricing,
     "services": service_lines,
     "growth": growth,
 }

@@ -5,14 +5,16 @@ import pandapipes as pp
 from scipy import sparse, spatial
 from scipy.sparse import csgraph
 
-from pp_dhsizing.network import stations
+from pp_dhsizing.network import record, stations
 
 
 def close_rings(net, count, *, reach_m=80.0):
     """Join, one after another, the two nearby points of mains that are furthest apart by pipe."""
     stations.take_out(net)  # Their junctions would upset the pairing by number.
     nodes = len(net.junction) // 2
-    xy = net.junction_geodata[["x", "y"]].to_numpy()[:nodes]
+    xy = drawn = net.junction_geodata[["x", "y"]].to_numpy()[:nodes]
+    if (crs := record.crs_of(net, record.study_of(net))) and crs.is_geographic:
+        xy = drawn * 111_200 * [np.cos(np.radians(drawn[0, 1])), 1]
     mains = net.pipe[(net.pipe.kind == "main") & (net.pipe.from_junction < nodes)]
     on_mains = np.unique(mains[["from_junction", "to_junction"]])
     pairs = on_mains[spatial.KDTree(xy[on_mains]).query_pairs(reach_m, output_type="ndarray")]
@@ -30,7 +32,7 @@ def close_rings(net, count, *, reach_m=80.0):
             pipe = pp.create_pipe_from_parameters(
                 net, start, end, max(np.hypot(*(xy[a] - xy[b])), 1) / 1e3,
                 inner_diameter_mm=like.inner_diameter_mm, k_mm=like.k_mm, text_k=like.text_k,
-                geodata=xy[[start % nodes, end % nodes]].tolist(),
+                geodata=drawn[[start % nodes, end % nodes]].tolist(),
             )  # fmt: skip
             net.pipe.loc[pipe, ["segment", "kind"]] = segment, "main"
     net.pipe["segment"] = net.pipe.segment.astype(int)

@@ -5,6 +5,7 @@ import numpy as np
 from pp_dhsizing.api.layouts import layout_of
 from pp_dhsizing.api.prepare import prepare, with_planned
 from pp_dhsizing.core.arrays import Ints
+from pp_dhsizing.core.memory import release_freed_memory
 from pp_dhsizing.core.process import public
 from pp_dhsizing.core.progress import stage
 from pp_dhsizing.errors import InputError
@@ -60,7 +61,14 @@ def unsized_network(
     streets: Source, buildings: Source, plants: PlantSource | None, study: Study | None
 ) -> Net:
     """Return the net of `build_network` without first sizes, for a caller that sizes it next."""
-    study = _checked(study)
+    net = _from_layers(streets, buildings, plants, _checked(study))
+    release_freed_memory()  # Of the site and the layout, which have ended with that call.
+    return net
+
+
+def _from_layers(
+    streets: Source, buildings: Source, plants: PlantSource | None, study: Study
+) -> Net:
     with stage("Reading the layers"):
         site = read_site(streets, buildings, plants, study)
     if site.plants.empty:

@@ -35,7 +35,7 @@ def layout_of(site: Site, study: Study) -> Layout:
     if study.routing.connect == "profitable" and study.routing.profit == "npv":
         # Even if it connects everyone, nothing proves that choice.
         return replace(_of_highest_npv(site, study), routing_gap=None)
-    return _within_capacity(site, study, route_prices(study))
+    return _within_capacity(site, study, route_prices(study, site))
 
 
 def _within_capacity(site: Site, study: Study, prices: RoutePrices, share: float = 1.0) -> Layout:
@@ -66,7 +66,7 @@ def _of_highest_npv(site: Site, study: Study) -> Layout:
     everyone, selections = [], list(_selections(site, study))
     with suppress(InfeasibleError):
         for_all = study.updated({"routing.connect": "all"})
-        everyone = [_within_capacity(site, for_all, route_prices(for_all))]
+        everyone = [_within_capacity(site, for_all, route_prices(for_all, site))]
     if not selections:
         try:
             selections = [_nearest_to_paying(site, study)]
@@ -103,7 +103,7 @@ def _nearest_to_paying(site: Site, study: Study) -> Layout:
 
     Raises an InfeasibleError if no building even covers its heat and its pipes.
     """
-    covers_its_pipes = _within_capacity(site, study, route_prices(study))
+    covers_its_pipes = _within_capacity(site, study, route_prices(study, site))
     for factor in _DEARER:
         price = factor * study.economics.heat_sales_price_per_mwh
         dearer = study.updated({"economics.heat_sales_price_per_mwh": price})

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pp_dhsizing.api.design import Design
+from pp_dhsizing.api.parallel import sized_with_room
 from pp_dhsizing.api.prepare import prepare, sizes_in_net, without_bore
 from pp_dhsizing.core.findings import Finding, some
 from pp_dhsizing.core.process import public
@@ -23,6 +24,7 @@ from pp_dhsizing.heating import methods as heating
 from pp_dhsizing.heating.failures import NO_SECURITY
 from pp_dhsizing.heating.model import HeatModel
 from pp_dhsizing.heating.stations import placing
+from pp_dhsizing.heating.stations.sizes import Attempt
 from pp_dhsizing.network import pipeflow, replacing
 from pp_dhsizing.network.net import Net
 from pp_dhsizing.network.second_way import without_second_ways
@@ -41,6 +43,8 @@ _METHODS: dict[str, Mapping[str, Callable[[Any, Trial], Sized]]] = {
 @public
 def size_network(net: Net, study: Study | None = None) -> Design:
     """Return the design of least annual cost, and write its sizes and pumps into the net.
+
+    Where a heat network's load is beyond the largest pipe, the net gets parallel pipes.
 
     Parameters
     ----------
@@ -74,26 +78,34 @@ def size_network(net: Net, study: Study | None = None) -> Design:
             f'The method "{method}" is for {"water and gas" if model.kind == "heat" else "heat"} '
             f"networks. For {model.kind}, set sizing.method to one of {quoted(methods)}."
         )
-    attempts = _attempts(model, rough=method != "gradient")
-    for attempt, baseline, sized in placing.designs(model, attempts, methods[method]):  # noqa: B007
-        if sized.trial.feasible or not giving_way.may_help(attempt, sized.trial):
-            break
-    model, trial = attempt, sized.trial
+    (model, baseline, sized), remark = sized_with_room(model, _first_that_holds)
+    trial = sized.trial
     if not trial.feasible:
         proven = model.is_provable and bool(model.branching.is_tree.all())
-        raise _refusal(trial.violations, method, placing.why_no_help(model, trial), proven=proven)
+        remark += placing.why_no_help(model, trial)
+        raise _refusal(trial.violations, method, remark, proven=proven)
     replacing.note(trial.net, model.net, model.study)
     with stage("Drawing up the results"):
         design = draw_up(Design, model, sized, method, baseline)
     if "security" in design.summary:
-        _add_security_cost(design, model, net)
+        _add_security_cost(design, model)
     _take_over(net, trial.net)
     return design
 
 
-def _add_security_cost(design: Design, model: NetworkModel, net: Net) -> None:
+def _first_that_holds(model: NetworkModel) -> Attempt:
+    """Return the design under the tightest limits that one keeps, or else the last one tried."""
+    method = model.study.sizing.method
+    attempts = _attempts(model, rough=method != "gradient")
+    for found in placing.designs(model, attempts, _METHODS[model.kind][method]):
+        if found.sized.trial.feasible or not giving_way.may_help(found.model, found.sized.trial):
+            break
+    return found
+
+
+def _add_security_cost(design: Design, model: NetworkModel) -> None:
     """Size the net again without its second ways and failures, and enter the difference."""
-    plain, study = without_second_ways(net, model.graph, model.segments), model.study
+    plain, study = without_second_ways(model.net, model.graph, model.segments), model.study
     # The study's own load cases may need the rings. There is then nothing to compare with.
     with (
         stage("Sizing without security of supply, for its cost"),
@@ -241,7 +253,7 @@ def _take_over(net: Net, result: Net) -> None:
 
 
 def _refusal(
-    violations: list[Finding], method: str, stations: str, *, proven: bool
+    violations: list[Finding], method: str, remark: str, *, proven: bool
 ) -> InfeasibleError | PipeflowError:
     """Return the error for a design that breaks these limits."""
     first = violations[0]
@@ -262,4 +274,4 @@ def _refusal(
     )
     # No layer is written, so the planner has nothing else to find the place by.
     place = f" The place is at {first.x:.9g}, {first.y:.9g}." if np.isfinite(first.x) else ""
-    return InfeasibleError(f"{start} {first.message}{place}{more}{stations}")
+    return InfeasibleError(f"{start} {first.message}{place}{more}{remark}")

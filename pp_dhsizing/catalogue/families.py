@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pp_dhsizing.catalogue import buried
-from pp_dhsizing.catalogue.reading import all_built_in
+from pp_dhsizing.catalogue.reading import built_in_homes
 from pp_dhsizing.core.arrays import Ints
 
 
@@ -18,20 +18,16 @@ def family_numbers(products: pd.DataFrame) -> Ints:
     and a family that reaches larger sizes before one that does not. Thinner insulation comes first,
     since a small pipe loses the largest share of the heat that it carries.
     """
-    home = products.std_type.map(all_built_in().set_index("std_type").catalogue)
-    table = pd.DataFrame(
-        {
-            "catalogue": home.fillna(products.catalogue),
-            "material": products.material,
-            "not_steel": products.material != "steel",
-            "twin": buried.is_twin(products),
-            "dn": products.dn,
-            "casing_mm": products.casing_diameter_mm,
-        }
-    )
+    homes = built_in_homes()
+    home = [homes.get(*each) for each in zip(products.std_type, products.catalogue, strict=True)]
+    material, dn = products.material.to_numpy(), products.dn.to_numpy(float)
+    twin, casing_mm = buried.is_twin(products), products.casing_diameter_mm.to_numpy(float)
+    keys = list(zip(material != "steel", twin, material, home, strict=True))
+    family = np.array([*map(sorted(set(keys)).index, keys)], dtype=np.int64)
     # Against the others of its size, so that it does not matter which sizes a family has.
-    table["casing"] = table.casing_mm / table.groupby(["twin", "dn"]).casing_mm.transform("mean")
-    groups = table.groupby(["not_steel", "twin", "material", "catalogue"])
-    families = groups.agg(largest=("dn", "max"), casing=("casing", "mean")).reset_index()
-    order = np.lexsort((families.casing, -families.largest, families.twin, families.not_steel))
-    return np.asarray(np.argsort(order)[groups.ngroup()])
+    size = np.unique(dn + 1j * twin, return_inverse=True)[1]
+    casing = casing_mm / pd.Series(casing_mm).groupby(size).transform("mean")
+    first, largest = np.unique(family, return_index=True)[1], pd.Series(dn).groupby(family).max()
+    not_steel = material[first] != "steel"
+    order = np.lexsort((casing.groupby(family).mean(), -largest, twin[first], not_steel))
+    return np.asarray(np.argsort(order)[family])

@@ -13,9 +13,9 @@ GENERIC, GERMANY, EUROPE = "generic", "germany-2026", "europe-2015"
 SOURCES = {GERMANY: "KWW 2026", EUROPE: "Persson et al. 2019"}
 # The published columns whose mean is the civil work of each built-in road class.
 _COLUMNS = {
-    "green": ["unpaved_min", "unpaved_max"],
-    "sidewalk": ["paved_min"],
-    "road": ["paved_min", "paved_max"],
+    "green": ("unpaved_min", "unpaved_max"),
+    "sidewalk": ("paved_min",),
+    "road": ("paved_min", "paved_max"),
 }
 
 
@@ -42,14 +42,12 @@ def price_curve(products: pd.DataFrame) -> tuple[np.ndarray, Floats]:
 
 def pipes_eur_per_m(name: str, pipe: str, size_mm: Floats) -> Floats:
     """Return the price of a pair of single pipes with their fittings, in a published set."""
-    return at_size(published(pipe).pipes, size_mm) * _level(name, size_mm)
+    return at_size(pipe, ("pipes",), size_mm) * _level(name, size_mm)
 
 
 def civil_eur_per_m(name: str, pipe: str, size_mm: Floats, road_class: str) -> Floats:
     """Return the price of the civil work for that pair, in a built-in road class."""
-    return at_size(published(pipe)[_COLUMNS[road_class]].mean(axis=1), size_mm) * _level(
-        name, size_mm
-    )
+    return at_size(pipe, _COLUMNS[road_class], size_mm) * _level(name, size_mm)
 
 
 def _level(name: str, size_mm: Floats) -> Floats:
@@ -65,10 +63,16 @@ def _level(name: str, size_mm: Floats) -> Floats:
     return np.asarray((212 + 4464 * size_mm / 1e3) / german)
 
 
-def at_size(column: pd.Series, size_mm: Floats) -> Floats:
-    """Return a column at any sizes: as a power of the size between its rows, and beyond them."""
-    known = column.dropna()
-    x, y, wanted = np.log(known.index), np.log(known.to_numpy(dtype=float)), np.log(size_mm)
+def at_size(pipe: str, columns: tuple[str, ...], size_mm: Floats) -> Floats:
+    """Return the mean of published columns at any sizes, as a power of the size between rows."""
+    (x, y), wanted = _logarithms(pipe, columns), np.log(size_mm)
     row = np.clip(np.searchsorted(x, wanted) - 1, 0, len(x) - 2)
     slope = (np.diff(y) / np.diff(x))[row]
-    return np.asarray(np.exp(y[row] + slope * (wanted - np.asarray(x)[row])))
+    return np.asarray(np.exp(y[row] + slope * (wanted - x[row])))
+
+
+@functools.cache
+def _logarithms(pipe: str, columns: tuple[str, ...]) -> tuple[Floats, Floats]:
+    """Return the logarithms of the published sizes, and of the mean of these columns at each."""
+    known = published(pipe)[list(columns)].mean(axis=1).dropna()
+    return np.log(known.index.to_numpy()), np.log(known.to_numpy(dtype=float))

@@ -1,11 +1,13 @@
 """What a study's price set makes of the built-in products, and which prices are only estimates."""
 
+import functools
 import re
 
 import numpy as np
 import pandas as pd
 
 from pp_dhsizing.catalogue import price_sets
+from pp_dhsizing.catalogue.reading import built_in
 from pp_dhsizing.core.arrays import Bools
 from pp_dhsizing.study import Study
 from pp_dhsizing.study.method import Pipes
@@ -29,9 +31,14 @@ _ESTIMATED = {
 }
 
 
-def in_price_set(products: pd.DataFrame, study: Study) -> pd.DataFrame:
+def in_price_set(catalogue: str, study: Study) -> pd.DataFrame:
     """Return a built-in catalogue with the prices of the study's set, and their source."""
-    name, catalogue = price_sets.price_set(study), products.catalogue.iloc[0]
+    return _priced(catalogue, price_sets.price_set(study)).copy()
+
+
+@functools.cache
+def _priced(catalogue: str, name: str) -> pd.DataFrame:
+    products = built_in(catalogue)
     factor = (_PUBLISHED | _ESTIMATED).get(catalogue)
     if name == price_sets.GENERIC or factor is None:
         return products

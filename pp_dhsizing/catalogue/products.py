@@ -5,7 +5,7 @@ import difflib
 import pandas as pd
 
 from pp_dhsizing.catalogue.pricing import in_price_set
-from pp_dhsizing.catalogue.reading import COLUMNS, built_in, read_catalogue
+from pp_dhsizing.catalogue.reading import COLUMNS, read_catalogue
 from pp_dhsizing.catalogue.reading import all_built_in as all_built_in
 from pp_dhsizing.catalogue.reading import built_in_names as built_in_names
 from pp_dhsizing.core.findings import Finding, some
@@ -26,7 +26,7 @@ def catalogue(name: str, study: Study, findings: list[Finding] | None = None) ->
             f'pipes.catalogues: there is no catalogue "{name}". Did you mean "{nearest}"? Built '
             f"in are {', '.join(known)}; the name of a file of your own ends in .csv or .xlsx."
         )
-    return in_price_set(built_in(wanted), study)
+    return in_price_set(wanted, study)
 
 
 def offered(study: Study, findings: list[Finding] | None = None) -> pd.DataFrame:

@@ -1,7 +1,9 @@
 """A catalogue file: its columns, what may be left out, and what cannot be right."""
 
+import csv
 import functools
 import re
+from collections.abc import Mapping
 from importlib import resources
 from pathlib import Path
 
@@ -53,6 +55,17 @@ def built_in(name: str) -> pd.DataFrame:
 def all_built_in() -> pd.DataFrame:
     """Return the products of all built-in catalogues as one table."""
     return pd.concat(map(_built_in, built_in_names()), ignore_index=True)
+
+
+@functools.cache
+def built_in_homes() -> Mapping[str, str]:
+    """Return the catalogue of each built-in product by its name, without making their tables."""
+    homes: dict[str, str] = {}
+    for name in built_in_names():
+        lines = (_DATA / f"{name}.csv").read_text("utf-8").splitlines()
+        rows = csv.DictReader(line for line in lines if not line.startswith("#"))
+        homes |= {row["std_type"]: name for row in rows}
+    return homes
 
 
 @functools.cache

@@ -9,7 +9,6 @@ from pp_dhsizing.catalogue.price_sets import (
     civil_eur_per_m,
     price_curve,
     price_set,
-    published,
 )
 from pp_dhsizing.core.arrays import Floats
 from pp_dhsizing.costs import trench
@@ -51,7 +50,7 @@ def _by_size(study: Study, road_class: str, pipe: str, size_mm: Floats) -> Float
         like, usual = "green", RoadClass.model_validate(ROAD_CLASSES["green"])
     material = Material.model_validate(MATERIALS["steel" if pipe == "steel" else "plastic"])
     amounts = trench.quantities(
-        casing_m=at_size(published(pipe).casing_mm, size_mm) / 1e3,
+        casing_m=at_size(pipe, ("casing_mm",), size_mm) / 1e3,
         casings=2,
         wall_clearance_m=material.wall_clearance_m,
         gap_m=material.gap_m,

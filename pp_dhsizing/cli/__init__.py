@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from pp_dhsizing.cli import compare, design, network, screen, simulate, start, sweep
+from pp_dhsizing.core.forks import allowing_forks
 from pp_dhsizing.core.version import __version__
 
 app = typer.Typer(
@@ -58,6 +59,7 @@ def main() -> None:
     # again, and once more at exit, takes a quarter of a small run.
     gc.set_threshold(1_000_000)
     try:
-        app(prog_name="pp-dhsizing")
+        with allowing_forks():
+            app(prog_name="pp-dhsizing")
     finally:
         gc.freeze()

@@ -7,7 +7,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -20,6 +20,8 @@ from pp_dhsizing.errors import CancelledError, InfeasibleError, InputError
 from pp_dhsizing.files.atomic import check_writable
 
 if TYPE_CHECKING:
+    from rich.console import Console
+
     from pp_dhsizing.study import Study
 
 Out = Annotated[Path, option("--out", "DIR", "Folder for the results.")]
@@ -103,26 +105,38 @@ def reporting(out: Path | None = None, *, reword: Callable[[str], str] = str) ->
         raise typer.Exit(130) from None
 
 
-@contextmanager
-def _progress() -> Iterator[None]:
+def _progress() -> AbstractContextManager[None]:
     """Return a context that shows the stages: as a spinner on a terminal, else as lines."""
-    from rich.console import Console
-    from rich.text import Text
+    # Rich takes long to import, and without these variables it would say the same.
+    if (sys.stderr and sys.stderr.isatty()) or {"FORCE_COLOR", "TTY_COMPATIBLE"} & set(os.environ):
+        from rich.console import Console
 
-    console = Console(stderr=True, highlight=False)
+        if (console := Console(stderr=True, highlight=False)).is_terminal:
+            return _spinner(console)
     logged_stage, logged_at = "", 0.0
 
-    def show(progress: Progress) -> None:
+    def log(progress: Progress) -> None:
         nonlocal logged_stage, logged_at
-        share = f" {progress.share:.0%}" if progress.share else ""
-        # As Text, since a stage may hold a user's name, whose brackets would pass for markup.
-        line = Text(f"{printable(progress.stage, _STAGE_WIDTH)} ...{share}")
         begins = progress.share == 0 and progress.stage != logged_stage
-        if console.is_terminal:
-            spinner.update(line)
-        elif begins or (share and time.monotonic() > logged_at + _LOG_INTERVAL_S):
-            console.print(line)
+        if begins or (progress.share and time.monotonic() > logged_at + _LOG_INTERVAL_S):
+            typer.echo(_line(progress), err=True)
             logged_stage, logged_at = progress.stage, time.monotonic()
 
-    with console.status("Starting") as spinner, on_progress(show):
+    return on_progress(log)
+
+
+@contextmanager
+def _spinner(console: "Console") -> Iterator[None]:
+    from rich.text import Text
+
+    # As Text, since a stage may hold a user's name, whose brackets would pass for markup.
+    with (
+        console.status("Starting") as spinner,
+        on_progress(lambda progress: spinner.update(Text(_line(progress)))),
+    ):
         yield
+
+
+def _line(progress: Progress) -> str:
+    share = f" {progress.share:.0%}" if progress.share else ""
+    return f"{printable(progress.stage, _STAGE_WIDTH)} ...{share}"

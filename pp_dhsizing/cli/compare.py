@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pp_dhsizing.cli.common import Out, printable, reporting
+from pp_dhsizing.cli.startup import import_pandapipes
 from pp_dhsizing.core.formats import readable_version
 from pp_dhsizing.core.progress import stage
 from pp_dhsizing.errors import InputError
@@ -29,6 +30,7 @@ def compare(
     Each counts as it was designed, whatever has been edited in its network.gpkg since.
     """
     with reporting(out):
+        import_pandapipes()
         from pp_dhsizing.api.compare import write_comparison
         from pp_dhsizing.report.comparison import comparison_of
 

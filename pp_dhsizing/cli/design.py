@@ -4,6 +4,7 @@ import typer
 
 from pp_dhsizing.cli import flags
 from pp_dhsizing.cli.common import Out, Preset, Settings, StudyFile, reporting, study_from
+from pp_dhsizing.cli.startup import import_pandapipes
 from pp_dhsizing.errors import InputError
 
 
@@ -34,6 +35,7 @@ def design(
         chosen = study_from(study, preset, settings, flags=given)
         if not (chosen.input.plants or chosen.routing.area_file):
             raise InputError("No plant is given. Add --plant FILE or --plant X,Y.")
+        import_pandapipes()
         from pp_dhsizing.api.build import unsized_network
         from pp_dhsizing.cli.results import sized, written
 

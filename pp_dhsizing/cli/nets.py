@@ -7,9 +7,10 @@ from typing import cast
 import pandapipes as pp
 
 from pp_dhsizing.cli.common import study_from
+from pp_dhsizing.core.largest_input import MAX_NET_BYTES
 from pp_dhsizing.core.nesting import is_too_deep
 from pp_dhsizing.errors import InputError
-from pp_dhsizing.files.text import read_text
+from pp_dhsizing.files.text import decode, read_bytes
 from pp_dhsizing.network.net import Net
 from pp_dhsizing.network.record import locate_files, study_of
 from pp_dhsizing.study import Study
@@ -30,7 +31,7 @@ def load_net(path: Path) -> Net:
         from pp_dhsizing.utilities.epanet.read import read_epanet
 
         return read_epanet(file)
-    text = read_text(file)
+    text = decode(read_bytes(file, max_bytes=MAX_NET_BYTES), source=str(file), can_state=False)
     remedy = "Save the net with pandapipes.to_json."
     too_deep = f"{file.name} is nested too deeply to be a net. {remedy}"
     if "pandapipesNet" not in text:

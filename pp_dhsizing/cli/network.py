@@ -7,6 +7,7 @@ import typer
 
 from pp_dhsizing.cli import flags
 from pp_dhsizing.cli.common import Out, Preset, Settings, StudyFile, reporting
+from pp_dhsizing.cli.startup import import_pandapipes
 from pp_dhsizing.errors import InputError
 
 _Network = Annotated[
@@ -53,6 +54,7 @@ def _command(name: str, doc: str) -> Callable[..., None]:
             plant, peak_kw, annual_kwh, peak_w_per_m2, road_class, crs, encoding
         )
         with reporting(out):
+            import_pandapipes()
             from pp_dhsizing.api.size import evaluate
             from pp_dhsizing.cli import drawn, nets, results
 

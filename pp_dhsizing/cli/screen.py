@@ -14,6 +14,7 @@ from pp_dhsizing.cli.common import (
     reporting,
     study_from,
 )
+from pp_dhsizing.cli.startup import import_pandapipes
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -48,6 +49,7 @@ def screen(
     )  # fmt: skip
     with reporting(out, reword=flags.with_flags):
         chosen = study_from(study, preset, settings, flags=given)
+        import_pandapipes()
         from pp_dhsizing.planning.screening import screen as library
 
         plants = plant or [*chosen.input.plants] or None

@@ -8,6 +8,7 @@ import typer
 
 from pp_dhsizing.cli.common import Out, Preset, Settings, StudyFile, reporting
 from pp_dhsizing.cli.flags import key_option, option, with_flags
+from pp_dhsizing.cli.startup import import_pandapipes
 from pp_dhsizing.errors import InputError
 
 _Text = str | None
@@ -62,6 +63,7 @@ def simulate(
     with reporting(out, reword=lambda message: with_flags(message, [_DATE_FORMAT])):
         points = _points(heating_curve, outdoor_c, supply_c)
         variants = None if scenarios is None else _scenarios(scenarios)
+        import_pandapipes()
         from pp_dhsizing import operation
         from pp_dhsizing.cli.nets import net_and_study
 

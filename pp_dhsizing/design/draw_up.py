@@ -17,7 +17,8 @@ from pp_dhsizing.design.result import DesignTables
 from pp_dhsizing.design.valves import place_valves, valve_layer
 from pp_dhsizing.heating.appraisal import appraise
 from pp_dhsizing.heating.model import HeatModel
-from pp_dhsizing.network import as_built, pipeflow, record
+from pp_dhsizing.heating.parallel.findings import parallel_findings
+from pp_dhsizing.network import as_built, parallel, pipeflow, record
 from pp_dhsizing.sizing.description import Description
 from pp_dhsizing.sizing.methods.gradient import rule_pa_per_m
 from pp_dhsizing.sizing.model import NetworkModel, Sized, Trial
@@ -51,6 +52,10 @@ def draw_up(
     if isinstance(model, HeatModel):
         lost = security.lost_by_segment(model, valves)
         segments.insert(segments.columns.get_loc("spare_kw") + 1, "lost_kw", lost.kw)
+        if parallel.is_further(model.net).any():
+            beside = pd.array(parallel.beside(model.net)[model.segments.first_pipe], dtype="Int64")
+            segments.insert(segments.columns.get_loc("upstream"), "parallel_to", beside)
+            findings += parallel_findings(model, trial)
         if model.study.routing.secures_supply:
             summary["security"] = security.security_summary(model, lost, valves, summary)
             findings += [*security.no_second_way(model, lost), *security.lone_plants(model)]

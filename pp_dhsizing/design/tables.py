@@ -11,6 +11,7 @@ from pp_dhsizing.core.findings import Finding
 from pp_dhsizing.design.reasons import neighbouring_sizes
 from pp_dhsizing.design.result import OptionGrid
 from pp_dhsizing.gis import columns
+from pp_dhsizing.network import parallel
 from pp_dhsizing.network.elements import column
 from pp_dhsizing.network.geometry import points
 from pp_dhsizing.sizing import limits
@@ -51,7 +52,7 @@ def segment_table(
         upstream=model.numbers(branching.feeder),
         mdot_kg_per_s=branching.largest(np.abs(case.flow)),
         dp_pa_per_m=chosen(case.gradients, choice),
-        dp_bar=branching.summed(np.abs(chosen(case.path_drops, case.as_chosen(choice)[1]))),
+        dp_bar=branching.summed(np.abs(case.chosen_drops(choice))),
         investment=pipe + civil,
         pipe_investment=pipe,
         civil_investment=civil,
@@ -176,6 +177,7 @@ def size_findings(model: NetworkModel, trial: Trial) -> Iterator[Finding]:
         )
         yield Finding("hot_plastic", message, *model.drawing.middle(hot[0]))
     in_ring = np.unique(case.branching.of_link[model.graph.in_ring & (model.graph.pipe >= 0)])
+    in_ring = in_ring[~parallel.side_by_side(model.net, model.segments)[in_ring]]
     if len(in_ring) and len(trial.cases) == 1:
         message = (
             "Rings are sized for this one load case, which may close them with a very small pipe. "

@@ -6,8 +6,9 @@ from pp_dhsizing.core.findings import Finding
 from pp_dhsizing.design.result import DesignTables
 from pp_dhsizing.study import Study
 
-# These kinds stand at the top of the report and of what a run prints.
-_WARNINGS = ("nothing_pays", "low_heat_density", "phase_breaks_limit")
+# These kinds stand at the top of the report and of what a run prints. Parallel pipes are among
+# them, as a map shows only one.
+_WARNINGS = ("nothing_pays", "low_heat_density", "phase_breaks_limit", "parallel_pipes")
 
 
 def warnings_of(design: DesignTables) -> list[str]:

@@ -27,8 +27,7 @@ def business_prices(site: Site, study: Study, *, connected: int) -> RoutePrices:
     """Return the prices at which a route's profit is the annuity of its net present value.
 
     The cash flow is linear, so each price is the annuity of a project of one unit. The plant's
-    simultaneity is that of `connected` buildings, and a trench's that of mean ones. Valves and
-    phases are left out.
+    simultaneity is that of `connected` buildings. Valves and phases are left out.
     """
     terms, business, pump = Terms.of(study), study.business, study.pump
     recovery = capital_recovery_factor(terms.interest, terms.years)
@@ -56,17 +55,10 @@ def business_prices(site: Site, study: Study, *, connected: int) -> RoutePrices:
     own = per_kw * peak_kw - substation * substation_investment(peak_kw, study)
 
     # The pumps are in the pump station.
-    prices = route_prices(study.updated({"pump.cost_per_kw": 0}), capital_factor=trench_factor)
-    load_kw = prices.load_kw
-    carried_kw = load_kw * simultaneity_of(load_kw / peak_kw[peak_kw > 0].mean(), study)
-    new, existing = (
-        np.array([np.interp(np.maximum.accumulate(carried_kw), load_kw, row) for row in table])
-        for table in (prices.new_per_m, prices.existing_per_m)
-    )
+    no_pumps = study.updated({"pump.cost_per_kw": 0})
+    prices = route_prices(no_pumps, site, capital_factor=trench_factor)
     return replace(
         prices,
-        new_per_m=new,
-        existing_per_m=existing,
         margin_per_kwh=earns(Extension(0, heat_mwh=1e-3)),
         margin_per_building=own + earns(Extension(0, buildings=1)),
     )

@@ -36,6 +36,8 @@ SEGMENTS = (
     Column("old_std_type", "old_std_ty", "text", "",
            "The catalogue product in the ground that `std_type` replaces; otherwise null"),
     Column("pipes", "pipes", "integer", "", "Number of pandapipes pipes in the segment"),
+    Column("parallel_to", "parallel_t", "integer", "",
+           "The segment beside which it is laid as a further pair; only in a design that has any"),
     Column("upstream", "upstream", "integer", "", "The segment that feeds it; null at a plant"),
     Column("load_kw", "load_kw", "real", "kW", "Load that it carries"),
     Column("spare_kw", "spare_kw", "real", "kW",

@@ -15,7 +15,8 @@ class Layout:
     Attributes
     ----------
     nodes
-        Indexed 0..n-1: `x`, `y`, `height_m` (0 where no heights are known).
+        Indexed 0..n-1: `x`, `y`, `height_m` (0 where no heights are known). In an export
+        with parallel pipes, `parallel_to` names the node beside which a further pair ends.
     segments
         Indexed by segment number, one 2-D LineString each, drawn from `from_node` to `to_node`
         (away from the plant where that is defined): `from_node`, `to_node`, `kind` (`main`,
@@ -26,6 +27,8 @@ class Layout:
         `second_way` marks what is laid only to close a ring.
         A drawn network also has `old_std_type`: the product in the ground where the size given is
         that of a planned replacement, else None; and `station`, the kind of one at its start.
+        Its `line` is the position of the input line that a segment is part of, or -1.
+        An export may have `parallel_to`, the segment beside which a further pair lies.
     buildings
         Every input building in input order, indexed 0..n-1, with its own geometry and attributes
         and nothing else.

@@ -12,8 +12,10 @@ import numpy as np
 
 from pp_dhsizing.catalogue.pricing import price_is_estimate
 from pp_dhsizing.core.arrays import Bools, Floats, Ints
+from pp_dhsizing.core.forks import meanwhile
 from pp_dhsizing.core.progress import checkpoint
 from pp_dhsizing.heating.model import HeatModel
+from pp_dhsizing.optimise.tree.ratings import rated
 from pp_dhsizing.optimise.tree.solve import relaxed_solution, solve_tree
 from pp_dhsizing.optimise.tree.trunk import Solve
 from pp_dhsizing.sizing import limits, problems
@@ -57,22 +59,32 @@ def appraise(
         total = baseline.annual_cost - trial.annual_cost
         saving = {"annual_cost": total, "pipe_system": None, "sizes": None}
     on_trees = gap is not None and model.branching.is_tree.all()
+    unknown = {"saving": saving, "limit_costs": None, "break_even_prices": None}
     if not on_trees or len(trial.cases) > 1 or not model.graph.plants.holds.all():
-        return {"saving": saving, "limit_costs": None, "break_even_prices": None}
+        return unknown
     case = trial.cases[0]
     allowed = limits.allowed_in(model, case)
-    best, noise = optimum_at(model, case, allowed), _NOISE * trial.annual_cost
-    plain = in_first_family(model, allowed)
-    single = best if np.array_equal(plain, allowed) else optimum_at(model, case, plain)
+    if len(allowed) > _LARGE and _ratings_differ(case, allowed):
+        return unknown  # The first bounds are then off by as much as the figures.
+    with meanwhile(lambda: dict(_without_limits(model, trial, case, allowed))) as freed:
+        best, noise = optimum_at(model, case, allowed), _NOISE * trial.annual_cost
+        plain = in_first_family(model, allowed)
+        single = best if np.array_equal(plain, allowed) else optimum_at(model, case, plain)
+        break_even = list(_break_even(model, trial, case, allowed, best, (plain, single)))
+        costs = {key: best.cost - cost for key, cost in freed().items()}
     if saving is not None and np.isfinite(single.cost - best.cost):
         by_system = min(max(single.cost - best.cost, 0.0), max(total, 0.0))
         saving |= {"pipe_system": by_system, "sizes": total - by_system}
-    costs = {key: best.cost - cost for key, cost in _without_limits(model, trial, case, allowed)}
     return {
         "saving": saving,
         "limit_costs": {key: cost for key, cost in costs.items() if noise < cost < np.inf},
-        "break_even_prices": list(_break_even(model, trial, case, allowed, best, (plain, single))),
+        "break_even_prices": break_even,
     }
+
+
+def _ratings_differ(case: Hydraulics, allowed: Bools) -> bool:
+    """Return whether some products bear less lift than the network otherwise could have."""
+    return rated(np.where(allowed, 0.0, np.inf), case.drive.lift_cap, np.inf)[1] is not None
 
 
 def optimum_at(

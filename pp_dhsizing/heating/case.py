@@ -23,6 +23,7 @@ from pp_dhsizing.physics.friction import PA_PER_BAR, dynamic_pressure_pa
 from pp_dhsizing.physics.water import ZERO_C_IN_K
 from pp_dhsizing.sizing import fittings
 from pp_dhsizing.sizing.hydraulics import Drive, Hydraulics, Needs
+from pp_dhsizing.sizing.last_tables import LastTables
 from pp_dhsizing.sizing.problems import loops_of, ring_flows
 from pp_dhsizing.study.conditions import Case
 
@@ -96,6 +97,8 @@ class HeatCase:
         self.load_factor = 1.0 if case is None else case.load_factor
         self.is_design_load = case is None
         self._loops: LoopGraph | None = None
+        # There can be hundreds of further cases, whose tables would fill the memory.
+        self.last_tables = LastTables() if self.is_design_load else None
         self.branching = (
             system.branching if graph is system.graph else branching(graph, system.segments)
         )
@@ -257,6 +260,7 @@ class HeatCase:
             needs=self.needs._replace(need=self.needs.need + known.extra_need_bar),
             drive=drive,
             sizes=choice,
+            last_tables=self.last_tables,
         )
         return replace(
             case, loss_coefficient=fittings.loss_coefficients(system, system.fittings, case, choice)

@@ -189,9 +189,7 @@ def _bottleneck(case: HeatCase, outcome: Outcome, row: int) -> str:
 
 def _over_rating(case: HeatCase, outcome: Outcome, choice: Ints) -> Iterator[Finding]:
     levels, system = outcome.levels, case.system
-    over = outcome.read.p_bar[case.pumps.outlet][levels.zone] - chosen(
-        levels.highest_outlet, choice
-    )
+    over = outcome.read.p_bar[case.pumps.outlet][levels.zone] - levels.highest_outlet(choice)
     for zone in np.unique(levels.zone[over > TOLERANCE_BAR]):
         e = int(np.where(levels.zone == zone, over, -np.inf).argmax())
         rating, limit = levels.rating[choice[e]], system.limits.max_pressure_bar

@@ -34,7 +34,7 @@ def pressure_overshoot(
 ) -> CaseCalibration:
     """Return it with the pressures that boosters and further plants add to the main pump's."""
     graph = case.graph
-    rise_bar = -graph.along(solved.drop(*solved.as_chosen(choice)) * graph.outward)
+    rise_bar = -graph.along(solved.chosen_drops(choice) * graph.outward)
     return replace(known, overshoot=case.levels.overshoot_in(read.p_bar, rise_bar))
 
 

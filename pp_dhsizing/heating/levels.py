@@ -5,6 +5,7 @@ pump stopped only the static pressure is left at the highest.
 """
 
 import copy
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -105,11 +106,21 @@ class Levels:
     @property
     def allowed(self) -> Floats:
         """Return for every option the highest pressure: its rating less reserve, or the limit."""
+        return self._by_rating(lambda allowed: allowed)
+
+    def allowed_for(self, choice: Ints) -> Floats:
+        """Return the same by segment, for the chosen sizes alone."""
+        return self._allowed(self.rating[choice], self._may_bear)
+
+    @property
+    def _may_bear(self) -> Floats:
+        return np.broadcast_to(self.system.may_bear_bar, self.zone.shape)
+
+    def _allowed(self, rated: Floats, needed: Floats) -> Floats:
         limits = self.system.limits
-        rating = np.minimum(self.rating, limits.max_pressure_bar)
-        reserved = np.minimum(self.rating * (1 - limits.pressure_reserve_share), rating)
-        needed = np.broadcast_to(self.system.may_bear_bar, self.zone.shape)
-        return np.asarray(np.clip(needed[:, None], reserved, rating))
+        rating = np.minimum(rated, limits.max_pressure_bar)
+        reserved = np.minimum(rated * (1 - limits.pressure_reserve_share), rating)
+        return np.asarray(np.clip(needed, reserved, rating))
 
     def borne(self, outlet_bar: Floats) -> Floats:
         """Return by segment the highest pressure in it, at these outlet pressures by zone."""
@@ -121,19 +132,34 @@ class Levels:
         held = self.pumps.held_outlet
         return np.where(np.isnan(held), self.static + lift, held)
 
-    @property
-    def highest_outlet(self) -> Floats:
-        """Return for every option the pump's outlet pressure at which it bears all it may."""
-        room = self.allowed - (self.at_lowest + self.overshoot.above_bar[self.zone])[:, None]
-        return np.where(self.zone[:, None] >= 0, room, np.inf)
+    def highest_outlet(self, choice: Ints) -> Floats:
+        """Return by segment the pump's outlet pressure at which its size bears all it may."""
+        return self._outlet_at(self.allowed_for(choice)[:, None])[:, 0]
+
+    def _outlet_at(self, allowed: Floats) -> Floats:
+        """Return the pump's outlet pressure at which options bear the pressures `allowed`."""
+        room = allowed - (self.at_lowest + self.overshoot.above_bar[self.zone])[:, None]
+        room[self.zone < 0] = np.inf
+        return np.asarray(room)
 
     def lift_caps(self) -> Floats:
         """Return for every option the highest lift that it bears; -1 if it bears none."""
-        held = self.pumps.held_outlet[self.zone, None]
-        by_lift = self.highest_outlet - self.static[self.zone, None]
-        return np.where(
-            np.isnan(held), by_lift, np.where(self.highest_outlet >= held, np.inf, -1.0)
-        )
+        held, static = self.pumps.held_outlet[self.zone, None], self.static[self.zone, None]
+
+        def caps(allowed: Floats) -> Floats:
+            outlet = self._outlet_at(allowed)
+            return np.where(np.isnan(held), outlet - static, np.where(outlet >= held, np.inf, -1.0))
+
+        return self._by_rating(caps)
+
+    def _by_rating(self, figure: Callable[[Floats], Floats]) -> Floats:
+        """Return for every option, read-only, a figure that follows from its highest pressure."""
+        # Mostly all products may bear the same, and one column then stands for the table.
+        ratings, product = np.unique(self.rating, return_inverse=True)
+        table = figure(self._allowed(ratings, self._may_bear[:, None]))
+        if (table == table[:, :1]).all():
+            return np.broadcast_to(table[:, :1], (len(table), len(product)))
+        return table.take(product, axis=1)
 
     def lift_range(self) -> tuple[Floats, Floats]:
         """Return by zone the least and the greatest lift, before any rating is looked at."""
@@ -145,7 +171,7 @@ class Levels:
     def outlet(self, choice: Ints, lift: Floats) -> Floats:
         """Return by zone the outlet pressure: the owner's if it will do, else the nearest."""
         pumps, least = self.pumps, self.least_outlet(lift)
-        most = self.by_zone(np.minimum, self.highest_outlet[np.arange(len(choice)), choice], np.inf)
+        most = self.by_zone(np.minimum, self.highest_outlet(choice), np.inf)
         wished = np.where(np.isnan(pumps.held_inlet), pumps.own_outlet, np.nan)
         free = np.fmax(least, np.minimum(wished, most - 1e-6))
         return np.where(np.isnan(pumps.held_outlet), free, pumps.held_outlet)

@@ -1,14 +1,17 @@
 """All that is known of a heating or cooling network before any size is chosen."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from pp_dhsizing.catalogue import buried, products
 from pp_dhsizing.core.arrays import Bools, Floats
 from pp_dhsizing.costs import energy
+from pp_dhsizing.costs.pumping import priced
 from pp_dhsizing.heating import simultaneity
 from pp_dhsizing.heating.conditions import read_conditions
+from pp_dhsizing.heating.equal_pairs import with_equal_pairs
 from pp_dhsizing.heating.families import families_of
 from pp_dhsizing.heating.insulation import insulation_of, without_too_hot
 from pp_dhsizing.heating.pumps import pressure_controls
@@ -69,7 +72,7 @@ class HeatSystem(PipeSystem):
         options = replace(options, families=families_of(self, options))
         self.insulation = insulation_of(net, graph, self.segments, options, conditions)
         self.options = without_too_hot(options, self.segments, conditions, findings)
-        self._permitted = self.options.permitted
+        self._permitted = with_equal_pairs(self)
         self._enforce(study.limits)
         typical = buried.conductances(options.products, study, study.roads.default_class)
         resize.register(net, options.products, typical.symmetric)
@@ -78,6 +81,7 @@ class HeatSystem(PipeSystem):
         self.fittings = find_fittings(
             self, graph.flows(graph.demand(conditions.mdot, np.nan_to_num(graph.plants.mdot)))
         )
+        self._work_out_the_year()
         self._price_the_year()
         self.is_provable = not pressure_controls(net, graph).any()
 
@@ -97,13 +101,15 @@ class HeatSystem(PipeSystem):
 
     def _reprice(self, study: Study) -> None:
         """Take up a study that differs only in prices and rates."""
+        same_pipes = _without_energy_prices(study) == _without_energy_prices(self.study)
         self.study, self.conditions = study, replace(self.conditions, study=study)
-        options = option_table(self.net, self.segments, products.offered(study), study)
-        families = families_of(self, options)
-        self.options = replace(options, permitted=self.options.permitted, families=families)
+        if not same_pipes:
+            options = option_table(self.net, self.segments, products.offered(study), study)
+            families = families_of(self, options)
+            self.options = replace(options, permitted=self.options.permitted, families=families)
         self._price_the_year()
 
-    def _price_the_year(self) -> None:
+    def _work_out_the_year(self) -> None:
         graph, conditions, study = self.graph, self.conditions, self.study
         load_w = np.maximum(conditions.load_w, 0)
         reduction_w = simultaneity.reduction(graph, load_w, study.demand.simultaneity, self.shapes)
@@ -125,11 +131,23 @@ class HeatSystem(PipeSystem):
         ):
             # The curve knows better than the default hours how much heat is sold.
             self.annual_kwh = self.annual_kwh * shares.mean() * study.load.operating_hours / hours
-        density = self.net.fluid.get_density(conditions.return_c + ZERO_C_IN_K)
         coincident = 1 - reduction_w / np.maximum(connected_w, 1e-30)
-        self.mean_loss_w, pumping = year_of(self, conditions, self.insulation, shares, coincident)
+        self.mean_loss_w, self._pumping = year_of(
+            self, conditions, self.insulation, shares, coincident
+        )
+
+    def _price_the_year(self) -> None:
+        conditions, study = self.conditions, self.study
+        density = self.net.fluid.get_density(conditions.return_c + ZERO_C_IN_K)
+        pumping = [priced(study, each.mwh, each.added_bar) for each in self._pumping]
         mwh, self.pumping_added_bar, price, self.pumping_priced_bar = np.array(pumping).T
         self.pumping_mwh, self.pumping_price = mwh / density, price / density
         # The ground may help a cooling network, but no pipe is bought for that.
         running = np.maximum(conditions.sign * self.mean_loss_w, 0) * energy.heat_cost_per_w(study)
         self.options = replace(self.options, running=running)
+
+
+def _without_energy_prices(study: Study) -> dict[str, Any]:
+    return study.model_dump(
+        exclude={"economics": {"heat_price_per_mwh", "electricity_price_per_mwh"}}
+    )

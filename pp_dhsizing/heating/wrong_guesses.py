@@ -208,7 +208,7 @@ def _holds(model: HeatModel, cases: Sequence[Hydraulics], choice: Ints) -> bool:
 
 def _cost(model: HeatModel, case: Hydraulics, choice: Ints) -> float:
     """Return the predicted cost of a year."""
-    potential = case.potentials(case.drop(*case.as_chosen(choice)))[:-1]
+    potential = case.chosen_potentials(choice)[:-1]
     pumping = case.drive.price @ (case.lifts(choice) + model.pumping_priced_bar)
     return float(
         model.options.chosen_cost(choice).sum() + pumping + case.drive.potential_price @ potential

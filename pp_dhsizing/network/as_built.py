@@ -5,7 +5,7 @@ from functools import reduce
 
 from pp_dhsizing.core.findings import Finding
 from pp_dhsizing.files.relative import file_name, without_folders
-from pp_dhsizing.network import record
+from pp_dhsizing.network import parallel, record
 from pp_dhsizing.network.net import Net
 from pp_dhsizing.study import Study, paths
 from pp_dhsizing.study.migrations import RELEASED_DEFAULTS
@@ -55,8 +55,8 @@ def routing_gap(net: Net) -> float | None:
 
 
 def _extent(net: Net) -> list[float]:
-    """Return the length of the pipes and the number of consumers that are in service."""
-    length_km = net.pipe.length_km[net.pipe.in_service].sum()
+    """Return the length of the route's pipes and the number of consumers that are in service."""
+    length_km = net.pipe.length_km[net.pipe.in_service & ~parallel.is_further(net)].sum()
     return [float(length_km), float(net.heat_consumer.in_service.sum())]
 
 

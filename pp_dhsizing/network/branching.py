@@ -54,7 +54,7 @@ class Branching:
         return _deeper(self.tree, self.above[high], np.r_[self.above, -1][low])
 
     @cached_property
-    def _by_place(self) -> list[tuple[Ints, Ints]]:
+    def by_place(self) -> list[tuple[Ints, Ints]]:
         """Return (links, their segments) for the first links of all segments, the second, etc."""
         links = np.flatnonzero(self.of_link >= 0)
         place = pd.Series(self.of_link[links]).groupby(self.of_link[links]).cumcount()
@@ -66,7 +66,7 @@ class Branching:
     def _combined(self, combine: np.ufunc, link_values: Floats) -> Floats:
         """Return the links' values reduced by segment with `combine`, starting from zero."""
         result = np.zeros((len(self.feeder), *link_values.shape[1:]))
-        for links, segments in self._by_place:
+        for links, segments in self.by_place:
             result[segments] = combine(result[segments], link_values[links])
         return result
 

@@ -6,11 +6,12 @@ import pandas as pd
 import shapely
 
 from pp_dhsizing.catalogue import products as catalogues
+from pp_dhsizing.core.arrays import Bools, Ints
 from pp_dhsizing.core.findings import Finding, some
 from pp_dhsizing.errors import InputError
 from pp_dhsizing.files.columns import find_column
 from pp_dhsizing.gis.layout import Layout
-from pp_dhsizing.network import as_built, packing, pipeflow, record, replacing, resize
+from pp_dhsizing.network import as_built, packing, parallel, pipeflow, record, replacing, resize
 from pp_dhsizing.network.graph import components
 from pp_dhsizing.network.net import Net
 from pp_dhsizing.network.stations import PLANNED
@@ -40,6 +41,9 @@ def build(layout: Layout, study: Study) -> Net:
         net, 2 * count, pn_bar=study.pump.static_pressure_bar, tfluid_k=supply_k,
         height_m=np.tile(nodes.height_m, 2), geodata=np.tile(nodes[["x", "y"]], (2, 1)),
     )  # fmt: skip
+    if parallel.COLUMN in nodes:
+        beside = nodes[parallel.COLUMN].to_numpy(float)
+        net.junction[parallel.COLUMN] = np.r_[beside, beside + count]
     findings = list(layout.findings)
     _add_pipes(net, layout, study, findings)
 
@@ -96,6 +100,8 @@ def _add_pipes(net: Net, layout: Layout, study: Study, findings: list[Finding]) 
         net.pipe[name] = np.tile(segments[name].to_numpy(), 2)
     if "second_way" in segments and segments.second_way.any():
         net.pipe["second_way"] = np.tile(segments.second_way.to_numpy(dtype=bool), 2)
+    if parallel.COLUMN in segments:
+        net.pipe[parallel.COLUMN] = np.tile(segments[parallel.COLUMN].to_numpy(float), 2)
     net.pipe[STATUS_COLUMN] = np.tile(segments.status.to_numpy(dtype=object), 2)
     if "station" in segments and segments.station.notna().any():
         net.pipe[PLANNED] = np.tile(segments.station.to_numpy(dtype=object), 2)
@@ -131,15 +137,8 @@ def _given_products(
 
     The readers of the layers have refused sizes that are unknown, where they could name the row.
     """
-    known, offered = catalogues.nameable(study), catalogues.offered(study)
-    by_name = _first_row(known.std_type.str.lower(), segments.std_type.astype(str).str.lower())
-    # Among products of one DN, that of the catalogue named first is meant.
-    order = [catalogues.catalogue(name, study).catalogue.iloc[0] for name in study.pipes.catalogues]
-    sizes = offered.dn.iloc[offered.catalogue.map(order.index).argsort(kind="stable")]
-    by_dn = _first_row(sizes, segments.dn.astype(float))
-    product = np.where(by_name >= 0, by_name, by_dn)
-
-    if (renamed := (by_name < 0) & segments.std_type.notna().to_numpy()).any():
+    known, product, is_named = named_products(segments, study)
+    if (renamed := ~is_named & segments.std_type.notna().to_numpy()).any():
         message = (
             f"{some(segments.std_type[renamed].unique())}: no such product is known, so that of "
             f"the same DN stands in for it in segment {some(segments.index[renamed])}."
@@ -147,6 +146,18 @@ def _given_products(
         findings.append(Finding("product_assumed", message))
     used, position = np.unique(np.maximum(product, 0), return_inverse=True)
     return known.iloc[used], position
+
+
+def named_products(pipes: pd.DataFrame, study: Study) -> tuple[pd.DataFrame, Ints, Bools]:
+    """Return all products, the row that each pipe means or -1, and whether that is by its name."""
+    offered = catalogues.offered(study)
+    known = catalogues.nameable(study) if pipes.std_type.notna().any() else offered
+    by_name = _first_row(known.std_type.str.lower(), pipes.std_type.astype(str).str.lower())
+    # Among products of one DN, that of the catalogue named first is meant.
+    order = [catalogues.catalogue(name, study).catalogue.iloc[0] for name in study.pipes.catalogues]
+    sizes = offered.dn.iloc[offered.catalogue.map(order.index).argsort(kind="stable")]
+    by_dn = _first_row(sizes, pipes.dn.astype(float))
+    return known, np.where(by_name >= 0, by_name, by_dn), by_name >= 0
 
 
 def _first_row(column: pd.Series, wanted: pd.Series) -> np.ndarray:

@@ -7,6 +7,7 @@ import pandapipes as pp
 
 from pp_dhsizing.core.arrays import Bools
 from pp_dhsizing.core.findings import some
+from pp_dhsizing.core.largest_input import check_pipes
 from pp_dhsizing.errors import InputError
 from pp_dhsizing.network.elements import PUMPS, column, table, unknown_branches
 from pp_dhsizing.network.graph import components
@@ -29,6 +30,7 @@ def check_net(net: Net) -> None:
         )
     if table(net, "pipe").empty:
         raise InputError("The net has no pipes, so there is nothing to size.")
+    check_pipes(len(net.pipe))
     if net.get("fluid") is None:
         raise InputError('The net has no fluid. Add one: create_fluid_from_lib(net, "water").')
     check_fluid(net, "density", "viscosity")

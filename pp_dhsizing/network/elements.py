@@ -188,3 +188,24 @@ def all_consumers(
                 pd.DataFrame({"table": kind, "element": frame.index, "node": node, "served": False})
             )
     return pd.concat(parts, ignore_index=True)
+
+
+def drop(net: Net, name: str, rows: pd.Index) -> None:
+    """Remove rows of a component from a working copy of a net, with their results and geodata."""
+    for key in (name, f"res_{name}", f"{name}_geodata"):
+        if key in net:
+            net[key] = net[key].drop(rows, errors="ignore")
+
+
+def join_junctions(net: Net, marker: str) -> None:
+    """Replace each junction that names another in the column `marker` by that one."""
+    old = pd.Series(column(net.junction, marker), net.junction.index).dropna().astype(int)
+    drop(net, "junction", old.index)
+    net["junction"] = net.junction.drop(columns=marker, errors="ignore")
+    for component in net.component_list:
+        frame = table(net, component.table_name())
+        for end in [each for each in frame if str(each).endswith("junction")]:
+            frame[end] = frame[end].map(old).fillna(frame[end]).astype(frame[end].dtype)
+        if "et" in frame:
+            joined = frame.element.map(old).where(frame.et == "ju")
+            frame["element"] = joined.fillna(frame.element).astype(frame.element.dtype)

@@ -42,7 +42,9 @@ def packed(layer: gpd.GeoDataFrame) -> pd.DataFrame:
         ]
         table[name] = pd.Series(texts, table.index, dtype=object)
     table = table.rename(columns=names)
-    return table.assign(geometry=shapely.to_wkb(layer.geometry.to_numpy(), hex=True))
+    # GEOS' own hexadecimal takes five times as long.
+    shapes = [wkb and wkb.hex().upper() for wkb in shapely.to_wkb(layer.geometry.to_numpy())]
+    return table.assign(geometry=np.array(shapes, dtype=object))
 
 
 def fragile(layer: gpd.GeoDataFrame) -> dict[str, str]:

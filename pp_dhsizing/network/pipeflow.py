@@ -13,6 +13,7 @@ from pp_dhsizing.errors import PipeflowError
 from pp_dhsizing.network import friction
 from pp_dhsizing.network.diagnosis import follow_supply, likely_causes
 from pp_dhsizing.network.net import Net
+from pp_dhsizing.network.pit_check import quick_pit_check
 
 _ITERATIONS = ("max_iter_hyd", "max_iter_therm", "max_iter_bidirect", "max_iter_colebrook")
 # pandapipes' own 10 iterations are too few for large nets. A failed run is repeated with damping.
@@ -78,7 +79,12 @@ def run(net: Net, *, mode: str, what: str = "the net") -> None:
     options |= {name: max(own.get(name, 0), least) for name in _ITERATIONS}
     try:
         # What it would warn of while it fails is explained below.
-        with hidden_warnings(), hidden_logs("pandapipes"), np.errstate(all="ignore"):
+        with (
+            hidden_warnings(),
+            hidden_logs("pandapipes"),
+            np.errstate(all="ignore"),
+            quick_pit_check(net),
+        ):
             try:
                 pp.pipeflow(net, **options)
             except pp.PipeflowNotConverged:

@@ -4,7 +4,8 @@ A station stands where a segment starts. Its pipes get new junctions there, and 
 these to the old ones. So no element changes its index. See docs/reference/net_json.md.
 """
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandapipes as pp
@@ -12,7 +13,7 @@ import pandas as pd
 from pandapipes.std_types.std_type_class import PumpStdType
 
 from pp_dhsizing.network import record
-from pp_dhsizing.network.elements import column, table
+from pp_dhsizing.network.elements import drop, join_junctions, table
 from pp_dhsizing.network.net import Net
 from pp_dhsizing.physics.friction import PA_PER_BAR, dynamic_pressure_pa
 
@@ -51,61 +52,85 @@ class Station(NamedTuple):
     approach_k: float
 
 
-def put_in(net: Net, station: Station) -> None:
-    """Add the station's components to a net that has its sizes."""
-    name = f"{station.kind} at segment {station.segment}"
-    marks = {
-        "name": name,
-        KIND: station.kind,
-        "station_segment": station.segment,
-        "set_dp_bar": station.dp_bar,
-    }
-    (supply, back), (pipe, _) = station.junctions, station.pipes
-    if station.kind == "exchanger":
-        marks["approach_k"] = station.approach_k
-        # A consumer of a net from layers has its building's row as its index, connected or not.
-        taken = [*table(net, "heat_consumer").index, len(record.read(net).get("demands", ())) - 1]
-        pp.create_heat_consumer(
-            net, supply, back, qext_w=station.heat_w, index=max(taken) + 1,
-            controlled_mdot_kg_per_s=station.mdot_kg_per_s, **marks,
-        )  # fmt: skip
-        outlet, inlet = _split(net, station, 0), _split(net, station, 1)
-        pp.create_circ_pump_const_pressure(
-            net, inlet, outlet, station.outlet_bar, station.dp_bar, station.supply_k, **marks
-        )
-    elif station.kind == "dp_control":
-        bore_mm = float(net.pipe.at[pipe, "inner_diameter_mm"])
-        density = net.fluid.get_density(net.junction.at[supply, "tfluid_k"])
-        unit_pa = dynamic_pressure_pa(station.mdot_kg_per_s, bore_mm / 1e3, density)
-        pp.create_valve(
-            net, supply, _split(net, station, 0), "ju", bore_mm,
-            loss_coefficient=float(-station.gain_bar[0] * PA_PER_BAR / unit_pa), **marks,
-        )  # fmt: skip
-    else:
-        for side, (word, lift_bar) in enumerate(
-            zip(("supply", "return"), station.gain_bar, strict=True)
-        ):
-            # A booster that has nothing to add still gets one pump.
-            if lift_bar > 0 or (side == 0 and not any(station.gain_bar)):
-                curve = PumpStdType(f"{name}, {word}", np.array([0.0, lift_bar]))
-                pp.create_pump_std_type(net, curve.name, curve, overwrite=True)
-                new = _split(net, station, side)
-                pp.create_pump(net, *((new, back) if side else (supply, new)), curve.name, **marks)
+def put_in(net: Net, stations: Sequence[Station]) -> None:
+    """Add the stations' components to a net that has its sizes."""
+    junctions = iter(_split(net, [(each, side) for each in stations for side in _sides(each)]))
+    pumps: list[dict[str, Any]] = []
+    for station in stations:
+        new = {side: next(junctions) for side in _sides(station)}
+        marks = {
+            "name": f"{station.kind} at segment {station.segment}",
+            KIND: station.kind,
+            "station_segment": station.segment,
+            "set_dp_bar": station.dp_bar,
+        }
+        (supply, back), (pipe, _) = station.junctions, station.pipes
+        if station.kind == "exchanger":
+            marks["approach_k"] = station.approach_k
+            # A consumer of a net from layers has its building's row as its index, connected or not.
+            buildings = len(record.read(net).get("demands", ()))
+            taken = np.max(table(net, "heat_consumer").index.to_numpy(), initial=buildings - 1)
+            pp.create_heat_consumer(
+                net, supply, back, qext_w=station.heat_w, index=int(taken) + 1,
+                controlled_mdot_kg_per_s=station.mdot_kg_per_s, **marks,
+            )  # fmt: skip
+            pp.create_circ_pump_const_pressure(
+                net, new[1], new[0], station.outlet_bar, station.dp_bar, station.supply_k, **marks
+            )
+        elif station.kind == "dp_control":
+            bore_mm = float(net.pipe.at[pipe, "inner_diameter_mm"])
+            density = net.fluid.get_density(net.junction.at[supply, "tfluid_k"])
+            unit_pa = dynamic_pressure_pa(station.mdot_kg_per_s, bore_mm / 1e3, density)
+            pp.create_valve(
+                net, supply, new[0], "ju", bore_mm,
+                loss_coefficient=float(-station.gain_bar[0] * PA_PER_BAR / unit_pa), **marks,
+            )  # fmt: skip
+        else:
+            for side, junction in new.items():
+                name = f"{marks['name']}, {('supply', 'return')[side]}"
+                curve = PumpStdType(name, np.array([0.0, station.gain_bar[side]]))
+                pp.create_pump_std_type(net, name, curve, overwrite=True)
+                start, end = (junction, back) if side else (supply, junction)
+                pumps.append({"from_junction": start, "to_junction": end, "std_type": name} | marks)
+    _create_pumps(net, pumps)
 
 
-def _split(net: Net, station: Station, side: int) -> int:
-    """Return a new junction, at which the station's pipe on this side now starts."""
-    pipe, old = station.pipes[side], station.junctions[side]
+def _sides(station: Station) -> list[int]:
+    """Return where a station has a component: 0 for the supply, and 1 for the return."""
+    if station.kind == "booster":
+        # A booster that has nothing to add still gets one pump.
+        return [side for side in (0, 1) if station.gain_bar[side] > 0] or [0]
+    return [0, 1] if station.kind == "exchanger" else [0]
+
+
+def _create_pumps(net: Net, pumps: list[dict[str, Any]]) -> None:
+    """Add pumps with these arguments. pandapipes has no function that adds many at once."""
+    if not pumps:
+        return
+    first = pp.create_pump(net, **pumps[0])
+    given = pd.DataFrame(pumps, first + np.arange(len(pumps)))
+    rows = net.pump.loc[[first] * len(pumps)].set_axis(given.index).assign(**given)
+    net["pump"] = pd.concat([net.pump, rows[1:].astype(net.pump.dtypes)])
+
+
+def _split(net: Net, places: list[tuple[Station, int]]) -> list[int]:
+    """Return for each station and side a new junction, at which its pipe there now starts."""
+    pipes = [station.pipes[side] for station, side in places]
+    old = [station.junctions[side] for station, side in places]
     like = net.junction.loc[old]
-    new = pp.create_junction(
-        net, like.pn_bar, like.tfluid_k, height_m=like.height_m, **{SPLIT_FROM: float(old)}
-    )
-    if old in (places := table(net, "junction_geodata")).index:
+    new = pp.create_junctions(
+        net, len(old), like.pn_bar.to_numpy(), like.tfluid_k.to_numpy(), like.height_m.to_numpy(),
+        **{SPLIT_FROM: np.array(old, dtype=float)},
+    )  # fmt: skip
+    drawn = table(net, "junction_geodata")
+    if (known := np.isin(old, drawn.index)).any():
+        copies = drawn[~drawn.index.duplicated()].loc[np.array(old)[known]]
         # Copies of a net share their geodata.
-        net["junction_geodata"] = pd.concat([places, places.loc[[old]][:1].rename({old: new})])
-    end = "from_junction" if net.pipe.at[pipe, "from_junction"] == old else "to_junction"
-    net.pipe.at[pipe, end] = new
-    return int(new)
+        net["junction_geodata"] = pd.concat([drawn, copies.set_axis(np.asarray(new)[known])])
+    for pipe, before, after in zip(pipes, old, new, strict=True):
+        end = "from_junction" if net.pipe.at[pipe, "from_junction"] == before else "to_junction"
+        net.pipe.at[pipe, end] = after
+    return [int(each) for each in new]
 
 
 def in_net(net: Net) -> dict[int, str]:
@@ -133,18 +158,6 @@ def take_out(net: Net) -> None:
             ours = frame.index[frame.station_segment.notna()]
             for curve in frame.std_type[ours] if name == "pump" else ():
                 net.std_types["pump"].pop(curve, None)
-            _drop(net, name, ours)
+            drop(net, name, ours)
             net[name] = net[name].drop(columns=list(_OWN_COLUMNS), errors="ignore")
-    old = pd.Series(column(net.junction, SPLIT_FROM), net.junction.index).dropna().astype(int)
-    _drop(net, "junction", old.index)
-    net["junction"] = net.junction.drop(columns=SPLIT_FROM)
-    for component in net.component_list:
-        frame = table(net, component.table_name())
-        for end in [each for each in frame if str(each).endswith("junction")]:
-            frame[end] = frame[end].replace(old.to_dict()).astype(frame[end].dtype)
-
-
-def _drop(net: Net, name: str, rows: pd.Index) -> None:
-    for key in (name, f"res_{name}", f"{name}_geodata"):
-        if key in net:
-            net[key] = net[key].drop(rows, errors="ignore")
+    join_junctions(net, SPLIT_FROM)

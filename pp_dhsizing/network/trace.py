@@ -2,6 +2,7 @@
 
 import typing
 from dataclasses import dataclass
+from functools import cached_property
 
 import geopandas as gpd
 import numpy as np
@@ -45,6 +46,16 @@ class Segments:
 
     def __len__(self) -> int:
         return len(self.table)
+
+    @cached_property
+    def is_new(self) -> Bools:
+        """Return which segments have the status "new"."""
+        return np.asarray(self.table.status == "new")
+
+    @cached_property
+    def is_existing(self) -> Bools:
+        """Return which have the status "existing"."""
+        return np.asarray(self.table.status == "existing")
 
     def of_links(self, graph: Graph) -> Ints:
         """Return the segment of each of the graph's links; -1 for one that is no pipe."""

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from pp_dhsizing.core.arrays import Floats, Ints
+from pp_dhsizing.core.arrays import Bools, Floats, Ints
 from pp_dhsizing.design.result import DesignTables
 from pp_dhsizing.design.valves import valve_points
 from pp_dhsizing.report import headline, palette, quantities, stations, themes
@@ -30,7 +30,8 @@ _OPTION_FIGURES = {
 
 def packed(data: dict[str, Any]) -> str:
     """Return the data as deflated JSON in Base64, in which no user's text can act as HTML."""
-    text = json.dumps(data, separators=(",", ":"), allow_nan=False)
+    # The long arrays become lists one at a time, which for a city spares 100 MB.
+    text = json.dumps(data, separators=(",", ":"), allow_nan=False, default=np.ndarray.tolist)
     return base64.b64encode(zlib.compress(text.encode("ascii"), 3)).decode("ascii")
 
 
@@ -205,15 +206,20 @@ def _numbers(values: Any, decimals: int) -> dict[str, Any]:
     """Return numbers as integers that count the last decimal, which are short in JSON."""
     scaled = pd.Series(values).to_numpy(dtype=float, na_value=np.nan) * 10.0**decimals
     finite = np.abs(scaled) < 2**53
-    whole = np.where(finite, scaled, 0).round().astype(np.int64).astype(object)
-    whole[~finite] = None
-    return {"decimals": decimals, "values": whole.tolist()}
+    whole = np.where(finite, scaled, 0).round().astype(np.int64)
+    return {"decimals": decimals, "values": whole if finite.all() else _with_gaps(whole, ~finite)}
+
+
+def _with_gaps(whole: Ints, gaps: Bools) -> np.ndarray:
+    values = whole.astype(object)
+    values[gaps] = None
+    return values
 
 
 def _texts(values: pd.Series | np.ndarray) -> dict[str, Any]:
     """Return texts as a list of the distinct ones and an index into it; -1 for none."""
     index, texts = pd.factorize(np.asarray(values, dtype=object))
-    return {"texts": list(map(str, texts)), "values": index.tolist()}
+    return {"texts": list(map(str, texts)), "values": index}
 
 
 def _points(xy: Floats, step: float) -> dict[str, Any]:
@@ -230,6 +236,6 @@ def _paths(xy: Floats, path: Ints, count: int, step: float) -> dict[str, Any]:
     whole = (xy[finite] / step).round().astype(np.int64)
     return {
         "step": step,
-        "sizes": np.bincount(path[finite], minlength=count).tolist(),
-        "moves": np.diff(whole, axis=0, prepend=0).ravel().tolist(),
+        "sizes": np.bincount(path[finite], minlength=count),
+        "moves": np.diff(whole, axis=0, prepend=0).ravel(),
     }

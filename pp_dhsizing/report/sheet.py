@@ -1,19 +1,22 @@
 """Worksheets that hold numbers, plain text and our own formulas. No user's text becomes one."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pp_dhsizing.report import palette
+from pp_dhsizing.report import long_sheet, palette
 from pp_dhsizing.report.wording import printable
 
 # In a `table_sheet`: title, note and head.
 HEAD_ROWS = 3
-_LONGEST_TEXT = 32_000
+MOST_ROWS = 2**20 - HEAD_ROWS
+_LONGEST_TEXT = 32_000  # In the units of UTF-16, as Excel counts.
+_LONG_ROWS = 1_000  # A plain table of so many is written as a `LongSheet`.
 # Excel keeps 15 digits, which would change a longer identifier.
 _MOST_EXACT = 10**15
 _STYLES: dict[str, dict[str, Any]] = {
@@ -53,10 +56,16 @@ class Formula:
 
 
 class Sheet:
-    """One worksheet, written from the top down."""
+    """One worksheet, written from the top down.
 
-    def __init__(self, book: Any, name: str, widths: Sequence[float]) -> None:
-        self._book, self._sheet, self._widths = book, book.add_worksheet(name), widths
+    One that is `long` ends in a table that has no style, no total and no `Formula`.
+    """
+
+    def __init__(
+        self, book: Any, name: str, widths: Sequence[float], *, long: bool = False
+    ) -> None:
+        self._sheet = book.add_worksheet(name, long_sheet.LongSheet if long else None)
+        self._book, self._widths, self._long = book, widths, long
         self._formats: dict[tuple[str, int | None, bool], Any] = {}
         self.row = 0
         for column, width in enumerate(widths):
@@ -83,9 +92,16 @@ class Sheet:
         """Write a head that stays in view, the rows, and a total if a column is `summed`."""
         head, last = self.row, self.row + len(table)
         self._sheet.set_row(head, 32)
+        if self._long:
+            self._sheet.begin_long_rows(range(head + 1, last + 1))
         for place, column in enumerate(columns):
             self._cell(head, place, column.head, "head", column.decimals)
-            self._column(head + 1, place, table[column.name], style, column.decimals)
+            cells = self._column(head + 1, table[column.name], style, column.decimals)
+            if self._long:
+                self._sheet.add_long_column(cells)
+            else:
+                for row, content in cells:
+                    self._write(row, place, *content)
         if style == "wrap":
             lines = [table[c.name].astype(str).str.len() * 1.3 // c.width + 1 for c in columns]
             for row, count in enumerate(map(max, *lines), head + 1):
@@ -103,39 +119,49 @@ class Sheet:
             self.row += 1
 
     def _column(
-        self, top: int, column: int, values: pd.Series, style: str, decimals: int | None
-    ) -> None:
-        """Write the values down from row `top`; a column of numbers takes a faster way."""
+        self, top: int, values: pd.Series, style: str, decimals: int | None
+    ) -> Iterable[tuple[int, tuple[Any, Any]]]:
+        """Return the row and the `_content` of each value that is there, down from row `top`."""
         rows = np.flatnonzero(pd.notna(values.array))
         there = values.iloc[rows].tolist()
-        cells = zip((rows + top).tolist(), there, strict=True)
+        contents: Iterable[tuple[Any, Any]]
         if values.dtype.kind in "iuf" and max(map(abs, there), default=0) < _MOST_EXACT:
-            look = self._format(style, decimals, False)
-            for row, value in cells:
-                self._sheet.write_number(row, column, value, look)
+            contents = zip(there, repeat(self._format(style, decimals, False)))
         else:
-            for row, value in cells:
-                self._cell(row, column, value, style, decimals)
+            of_word = {word: self._content(word, style, decimals) for word in (True, False)}
+            contents = [
+                of_word[value] if type(value) is bool else self._content(value, style, decimals)
+                for value in there
+            ]
+        return zip((rows + top).tolist(), contents, strict=True)
 
     def _cell(self, row: int, column: int, value: Any, style: str, decimals: int | None) -> None:
-        """Write a number as a number, a `Formula` as one, and anything else as text."""
+        self._write(row, column, *self._content(value, style, decimals))
+
+    def _content(self, value: Any, style: str, decimals: int | None) -> tuple[Any, Any]:
+        """Return a number or a `Formula` as it is and anything else as text, with its format."""
         if isinstance(value, Formula):
             decimals = decimals if value.decimals is None else value.decimals
-            look = self._format(style, decimals, False)
-            self._sheet.write_formula(row, column, f"={value.text}", look, value.value)
-            return
+            return value, self._format(style, decimals, False)
         if isinstance(value, bool | np.bool_):
             value = "yes" if value else "no"
         if isinstance(value, int | float | np.number) and abs(float(value)) < _MOST_EXACT:
-            self._sheet.write_number(row, column, value, self._format(style, decimals, False))
-            return
-        text = printable("" if value is None else value)[:_LONGEST_TEXT]
+            return value, self._format(style, decimals, False)
+        text = printable("" if value is None else value)
+        if len(text) > _LONGEST_TEXT / 2:
+            text = text.encode("utf-16-le")[: 2 * _LONGEST_TEXT].decode("utf-16-le", "ignore")
         if text.startswith("<r>") and text.endswith("</r>"):
             text += " "  # XlsxWriter would pass it on as the XML of formatted text.
         # The quote keeps it text when the cell is edited.
-        look = self._format(style, decimals, text.lstrip().startswith(("=", "+", "-", "@")))
-        if text:
-            self._sheet.write_string(row, column, text, look)
+        return text, self._format(style, decimals, text.lstrip().startswith(("=", "+", "-", "@")))
+
+    def _write(self, row: int, column: int, value: Any, look: Any) -> None:
+        if isinstance(value, Formula):
+            self._sheet.write_formula(row, column, f"={value.text}", look, value.value)
+        elif not isinstance(value, str):
+            self._sheet.write_number(row, column, value, look)
+        elif value:
+            self._sheet.write_string(row, column, value, look)
         else:
             self._sheet.write_blank(row, column, None, look)
 
@@ -153,11 +179,22 @@ class Sheet:
 
 
 def table_sheet(
-    book: Any, name: str, table: pd.DataFrame, wanted: list[Column], note: str, *, style: str = ""
+    book: Any,
+    name: str,
+    table: pd.DataFrame,
+    wanted: list[Column],
+    note: str,
+    *,
+    style: str = "",
+    plain: bool = False,
 ) -> None:
-    """Add a sheet of a title, a note and those `wanted` columns that the table has."""
+    """Add a sheet of a title, a note and those `wanted` columns that the table has.
+
+    A `plain` table has no style, no total and no `Formula`, and is written faster if it is long.
+    """
     shown = [column for column in wanted if column.name in table]
-    sheet = Sheet(book, name, [column.width for column in shown])
+    long = plain and _LONG_ROWS <= len(table) <= MOST_ROWS and long_sheet.is_possible()
+    sheet = Sheet(book, name, [column.width for column in shown], long=long)
     sheet.line(name, style="title")
     sheet.note(note)
     sheet.table(table, shown, style=style)

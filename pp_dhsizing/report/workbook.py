@@ -14,7 +14,7 @@ from pp_dhsizing.gis import columns
 from pp_dhsizing.report import budget, headline, quantities, stations
 from pp_dhsizing.report.business_sheets import add_business_sheets
 from pp_dhsizing.report.content import Content
-from pp_dhsizing.report.sheet import Column, Sheet, table_sheet
+from pp_dhsizing.report.sheet import MOST_ROWS, Column, Sheet, table_sheet
 from pp_dhsizing.report.wording import counted
 
 # The input's own columns are listed up to this many values; more would take seconds to write.
@@ -224,7 +224,10 @@ def _consumers(book: Any, content: Content) -> None:
     note = f"{served.sum():,} connected and {(~served).sum():,} not. Input columns come last."
     if not has_room.all():
         note += f" {(~has_room).sum()} more of them are in network.gpkg."
-    table_sheet(book, "Consumers", table, wanted, note)
+    if len(table) > MOST_ROWS:
+        table = table.loc[served.sort_values(ascending=False, kind="stable").index[:MOST_ROWS]]
+        note += f" A sheet holds only {MOST_ROWS:,}, so the connected come first; see network.gpkg."
+    table_sheet(book, "Consumers", table, wanted, note, plain=True)
 
 
 def _assumptions(book: Any, content: Content) -> None:

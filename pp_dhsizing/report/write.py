@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from pp_dhsizing.core.forks import meanwhile
 from pp_dhsizing.design.result import DesignTables, Sensitivity
 from pp_dhsizing.report.content import Content
 from pp_dhsizing.report.page import write_page
@@ -13,5 +14,6 @@ def write_report(
 ) -> None:
     """Write `report.html` and `bill_of_quantities.xlsx` into a folder that exists."""
     content = Content(design, sensitivity)
-    write_page(content, folder / "report.html")
-    write_workbook(content, folder / "bill_of_quantities.xlsx")
+    with meanwhile(lambda: write_workbook(content, folder / "bill_of_quantities.xlsx")) as written:
+        write_page(content, folder / "report.html")
+        written()

@@ -6,6 +6,7 @@ import numpy as np
 
 from pp_dhsizing.core.arrays import Bools, Floats, Ints, sum_by
 from pp_dhsizing.core.forest import find_leader
+from pp_dhsizing.routing.curves import PriceCurves
 from pp_dhsizing.routing.graphs import components, root_forest, sum_above, sum_below
 from pp_dhsizing.routing.reduce import ReducedGraph
 
@@ -18,13 +19,15 @@ class Blocks:
     ----------
     of_node, of_edge
         The block of each; -1 for a bridge.
-    source, terminal, load_kw
+    source, terminal, load_kw, consumers
         (nodes,) a block is fed at plants or at the end of a bridge. All that lies beyond another
         bridge is one load at its start.
     order, parent
         The route, as from `root_forest`.
     laid, carried_kw, cost
         (edges,) what the route does with each.
+    least_prices
+        The least that a metre can cost at a sum of peaks, whichever buildings they belong to.
     """
 
     graph: ReducedGraph
@@ -33,29 +36,36 @@ class Blocks:
     source: Bools
     terminal: Bools
     load_kw: Floats
+    consumers: Floats
     order: Ints
     parent: Ints
     laid: Bools
     carried_kw: Floats
     cost: Floats
+    least_prices: PriceCurves
 
 
 def find_blocks(graph: ReducedGraph, laid: Bools) -> Blocks:
     """Return the blocks of a graph, of which `laid` is a forest that serves every building."""
     nodes, edges = graph.nodes, np.flatnonzero(laid)
     order, parent, up = root_forest(nodes, graph.tail[edges], graph.head[edges], graph.plants)
-    own_kw = sum_by(graph.site, graph.load_kw, nodes)
-    beyond_kw, lower = sum_below(order, parent, own_kw), np.flatnonzero(up >= 0)
-    feeding, carried_kw = edges[up[lower]], np.zeros(len(laid))
-    carried_kw[feeding] = beyond_kw[lower]
-
-    on_ring = _on_ring(graph)
+    lower, on_ring = np.flatnonzero(up >= 0), _on_ring(graph)
+    feeding = edges[up[lower]]
     entered = lower[~on_ring[feeding]]
     source, terminal = np.zeros(nodes, dtype=bool), graph.required.copy()
     source[np.r_[graph.plants, entered]] = True
     terminal[np.r_[graph.site, parent[entered]]] = True
-    load_kw = np.where(source, 0.0, own_kw + sum_by(parent[entered], beyond_kw[entered], nodes))
+
+    def summed(by_building: Floats | Ints) -> tuple[Floats, Floats]:
+        """Return what each node draws from its block, and what each edge carries."""
+        own, carried = sum_by(graph.site, by_building * 1.0, nodes), np.zeros(len(laid))
+        beyond = sum_below(order, parent, own)
+        carried[feeding] = beyond[lower]
+        return ~source * (own + sum_by(parent[entered], beyond[entered], nodes)), carried
+
+    (load_kw, carried_kw), (consumers, carried) = summed(graph.load_kw), summed(graph.consumers)
     block = components(nodes, graph.tail[on_ring], graph.head[on_ring])
+    ringed = np.unique(np.r_[graph.tail[on_ring], graph.head[on_ring]])
     return Blocks(
         graph=graph,
         of_node=block,
@@ -63,11 +73,13 @@ def find_blocks(graph: ReducedGraph, laid: Bools) -> Blocks:
         source=source,
         terminal=terminal,
         load_kw=load_kw,
+        consumers=consumers,
         order=order,
         parent=parent,
         laid=laid,
         carried_kw=carried_kw,
-        cost=graph.cost(carried_kw) * laid,
+        cost=graph.cost(graph.curves.coincident_kw(carried_kw, carried.astype(int))) * laid,
+        least_prices=graph.curves.at_least(load_kw[ringed], consumers[ringed]),
     )
 
 

@@ -18,7 +18,10 @@ _MOST_BLOCKS, _MOST_EDGES = 6, 1_000
 def routing_gap(problem: RoutingProblem, found: Route) -> float | None:
     """Return the share by which a route may cost more than the best; None if none is proven."""
     bound = lower_bound(problem, found)
-    return found.cost / bound - 1 if bound else None
+    if bound is None or bound <= found.penalty:
+        return None
+    # A penalty is no cost, and must not make the gap look small.
+    return max(found.cost - bound, 0.0) / (bound - found.penalty)
 
 
 def lower_bound(problem: RoutingProblem, found: Route) -> float | None:
@@ -75,8 +78,10 @@ def _branched_cost(blocks: Blocks, edges: Ints) -> float | None:
         return None
 
     def cost(load_kw: Floats) -> Floats:
-        price = graph.length_m[edges, None] * graph.curves.per_m(graph.row[edges, None], load_kw)
+        price = graph.length_m[edges, None] * blocks.least_prices.per_m(
+            graph.row[edges, None], load_kw
+        )
         return np.where((load_kw > 0) | graph.locked[edges, None], price, 0.0)
 
     most_kw, known = blocks.load_kw[here].sum(), blocks.cost[edges].sum()
-    return least_cost(*ring_flows(blocks, edges), most_kw, cost, known)
+    return least_cost(*ring_flows(blocks, edges), graph.locked[edges], most_kw, cost, known)

@@ -10,7 +10,7 @@ from math import comb
 
 import numpy as np
 
-from pp_dhsizing.core.arrays import Floats, Ints
+from pp_dhsizing.core.arrays import Bools, Floats, Ints
 
 MOST_RINGS = 9
 _MOST_CHOICES, _MOST_BOXES = 60_000, 120_000
@@ -20,7 +20,12 @@ _ROUNDING_KW = 1e-6
 
 
 def least_cost(
-    rings: Ints, flow_kw: Floats, most_kw: float, cost: Callable[[Floats], Floats], known: float
+    rings: Ints,
+    flow_kw: Floats,
+    locked: Bools,
+    most_kw: float,
+    cost: Callable[[Floats], Floats],
+    known: float,
 ) -> float | None:
     """Return a cost that no tree undercuts; None if that takes too much work to find.
 
@@ -30,6 +35,8 @@ def least_cost(
         (edges, rings) 1 or -1 where an edge runs with or against a ring, else 0.
     flow_kw, known
         The signed flow on each edge in one tree, and the cost of that tree.
+    locked
+        The edges at which no ring may be opened.
     most_kw
         No edge carries more.
     cost
@@ -46,12 +53,12 @@ def least_cost(
     flow_kw = flow_kw * sign
     opens_kw = flow_kw[first][chain] - flow_kw  # The chain's flow at which an edge carries nothing.
     cheapest = _range_minimum(chain, opens_kw, most_kw, cost)
-    openings = [np.unique(opens_kw[chain == each]) for each in range(count)]
+    openings = [np.unique(opens_kw[(chain == each) & ~locked]) for each in range(count)]
     stop = np.cumsum([len(each) for each in openings])
     at_kw = np.concatenate(openings)
 
     # A tree opens as many chains as there are rings, and their flows fix those of all others.
-    opened = np.array(list(combinations(range(count), size)))
+    opened = np.array(list(combinations(np.unique(chain[~locked]).tolist(), size)))
     opened = opened[np.abs(np.linalg.det(chains[opened])) > 0.5]
     effect = (chains @ np.linalg.inv(chains[opened])).round().transpose(0, 2, 1)
     # A box is such a choice with a range of places for each opening.

@@ -1,127 +1,124 @@
-"""A lower bound on the cost of carrying loads over arcs whose price is concave in the load.
+"""Tolls that share out the cost of each chain among the loads that pass through it.
 
-Each group of buildings is given a toll per kW on each arc, such that no choice of buildings pays
-more in tolls than the arc costs at their load. No network then costs less than what all pay on
-their cheapest ways. This is the Lagrangian dual of a flow with one commodity for each group.
+Each group of buildings is given a toll per kW on each chain, such that no choice of buildings pays
+more than the chain costs at their load. No network then costs less than what all pay on their
+cheapest ways. This is the Lagrangian dual of a flow with one commodity for each group.
 """
-
-from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import isotonic_regression
 from scipy.sparse import csgraph, csr_array
 
-from pp_dhsizing.core.arrays import Floats, Ints, sum_by
-from pp_dhsizing.routing.chains import Chains
+from pp_dhsizing.core.arrays import Floats, Ints
+from pp_dhsizing.routing.chains import running_sums
+from pp_dhsizing.routing.groups import Groups
+from pp_dhsizing.routing.through_costs import ThroughCosts
 
-# A toll rises with its group's recent use of the arc, relative to that of the heaviest user.
-_FIRST_STEP, _MEMORY, _LEAST_USE = 1.2, 0.5, 0.02
 _NO_TOLL = 1e-30  # SciPy may take a zero for no edge.
-_RECENT = 5  # The larger, the more the late rounds count in the mean tolls.
-_LEAST_TOLL = 1e-6  # Of an arc's mean toll, so that a toll can rise again.
+_NO_WAY = 1e30  # Finite, so that no load pays nothing there.
+_LEAST_CHANCE = 1e-3
+_TOLL_BITS = 24
+_TINY = 1e-9
 
 
-class Loads(NamedTuple):
-    """The node, the load and the group of each building."""
+class Ways:
+    """The cheapest ways from the `sources` in the graph of the groups."""
 
-    node: Ints
-    kw: Floats
-    group: Ints
+    def __init__(self, groups: Groups, sources: Ints) -> None:
+        self._groups, copies = groups, len(groups.junction)
+        self._roots = np.flatnonzero(np.isin(groups.junction, sources))
+        self._order = np.argsort(groups.tail, kind="stable")
+        first = groups.tail[self._order].searchsorted(np.arange(copies + 1)).astype(np.int32)
+        heads = groups.head[self._order].astype(np.int32)
+        self._matrix = csr_array((np.ones(len(heads)), heads, first), shape=(copies, copies))
 
-
-def shared_cost(
-    chains: Chains,
-    sources: Ints,
-    loads: Loads,
-    group_kw: Floats,
-    fixed: Floats,
-    rise: Callable[[Floats], Floats],
-    rounds: int,
-) -> float:
-    """Return the most that the loads were found to pay in tolls.
-
-    Parameters
-    ----------
-    group_kw
-        (chains, groups) above zero, and at least the load of each group that could take each chain.
-    fixed, rise
-        What each chain costs if it is dug from end to end, and what loads of the shape (chains,
-        groups) add to that: concave, never falling, and spread evenly along the chain.
-    """
-    groups, nodes = group_kw.shape[1], chains.junction.max() + 1
-    shift = nodes * np.arange(groups)[:, None]
-    # One copy of the graph for each group, so that one search finds all ways.
-    tails, heads = (chains.start + shift).astype(np.int32), (chains.end + shift).astype(np.int32)
-    first = np.searchsorted(tails.ravel(), np.arange(groups * nodes + 1)).astype(np.int32)
-    roots, group = (chains.junction[sources] + shift).ravel(), loads.group[:, None]
-    origin, share = chains.origin[loads.node] + nodes * group, chains.share[loads.node]
-    way = chains.way[loads.node] * groups + group
-    # The chain on which a building lies may be dug in part only, so its fixed cost is not charged.
-    waived = (fixed[:, None] / group_kw).take(way)
-
-    def cost(kw: Floats) -> Floats:
-        return fixed[:, None] + rise(kw)
-
-    def cheapest(toll: Floats) -> tuple[float, Floats]:
-        """Return what all pay on their cheapest ways, and each group's load on each chain."""
-        weights = np.maximum(toll.T.ravel(), _NO_TOLL)
-        graph = csr_array((weights, heads.ravel(), first), shape=(groups * nodes,) * 2)
-        distance, before, _ = csgraph.dijkstra(
-            graph, indices=roots, min_only=True, return_predecessors=True
+    def search(self, toll: Floats) -> Floats:
+        """Return what a kW pays on its way to each copy of a junction."""
+        self._toll = toll + _NO_TOLL
+        self._matrix.data = self._toll[self._order]
+        self._paid, self._before, _ = csgraph.dijkstra(
+            self._matrix, indices=self._roots, min_only=True, return_predecessors=True
         )
-        per_kw = distance[origin] + share * np.maximum(toll.take(way) - waived, 0.0)
-        side = np.arange(len(way)), per_kw.argmin(axis=1)
-        carried_kw = _carried(before, sum_by(origin[side], loads.kw, groups * nodes))
-        own_kw = sum_by(way[side], loads.kw * share[side], toll.size).reshape(toll.shape)
-        through_kw = np.where(before[heads] == tails, carried_kw[heads], 0.0).T
-        return float((per_kw[side] * loads.kw).sum()), own_kw + through_kw
+        return np.asarray(np.minimum(self._paid, _NO_WAY))
 
-    toll = _affordable(np.ones_like(group_kw), group_kw, cost)
-    best, use, mean = 0.0, np.zeros_like(toll), toll
-    for done in range(rounds):
-        paid, flow_kw = cheapest(toll)
-        best = max(best, paid)
-        use = _MEMORY * use + (1 - _MEMORY) * flow_kw / group_kw
-        toll = toll + _LEAST_TOLL * toll.mean(axis=1, keepdims=True)
-        step = _FIRST_STEP * (1 - done / rounds) / (use.max(axis=1, keepdims=True) + _LEAST_USE)
-        toll = _affordable(toll * np.exp(step * use), group_kw, cost)
-        mean = mean + (toll - mean) * _RECENT / (done + _RECENT)
-    return max(best, cheapest(mean)[0])
-
-
-def _carried(before: Ints, load_kw: Floats) -> Floats:
-    """Return the load at and beyond each node of a forest, doubling the reach in each pass."""
-    total, above = load_kw.copy(), before.copy()
-    nodes = np.flatnonzero(above >= 0)
-    while len(nodes):
-        upper = above[nodes]
-        total += np.bincount(upper, total[nodes], len(total))
-        above[nodes] = upper = above[upper]
-        nodes = nodes[upper >= 0]
-    return total
+    def flows(self, load_kw: Floats) -> Floats:
+        """Return the flow on each link, if these loads at the copies take the ways last found."""
+        total, above = load_kw.copy(), self._before.astype(np.int64)
+        nodes = np.flatnonzero(above >= 0)
+        while len(nodes):  # Each pass doubles the reach.
+            upper = above[nodes]
+            total += np.bincount(upper, total[nodes], len(total))
+            above[nodes] = upper = above[upper]
+            nodes = nodes[upper >= 0]
+        tail, head = self._groups.tail, self._groups.head
+        taken = np.flatnonzero(self._before[head] == tail)
+        taken = taken[self._paid[tail[taken]] + self._toll[taken] <= self._paid[head[taken]]]
+        flow_kw = np.zeros(len(tail))
+        flow_kw[taken] = total[head[taken]]
+        return flow_kw
 
 
-def _affordable(wanted: Floats, group_kw: Floats, cost: Callable[[Floats], Floats]) -> Floats:
-    """Return tolls near those wanted that share out each arc's cost and overcharge nobody.
+class Tolls:
+    """Fits tolls to the costs of the chains. Each link has a `chain` and at most `load_kw`."""
 
-    As the cost is concave, it is enough to check the dearest group, the dearest two, and so on.
-    """
-    arcs, groups = wanted.shape
-    order = np.argsort(-wanted, axis=1) + groups * np.arange(arcs)[:, None]
-    toll, kw = wanted.take(order), group_kw.take(order)
-    limit = cost(kw.cumsum(axis=1))
-    # The factors that fit the tolls to the limits must rise along each row. Lifting each row above
-    # the one before lets one regression serve all arcs.
-    due = toll * kw
-    factor = np.maximum(np.diff(limit, axis=1, prepend=0.0), 0.0) / due
-    scale = factor.max(axis=1, keepdims=True)
-    lift = 2.0 * np.arange(arcs)[:, None]
-    fitted = isotonic_regression((factor / scale + lift).ravel(), weights=due.ravel()).x
-    toll *= np.maximum(fitted.reshape(arcs, groups) - lift, 0.0) * scale
-    # The bound must not rest on the precision of that fit.
-    toll = np.minimum.accumulate(toll, axis=1)
-    toll /= np.maximum(((toll * kw).cumsum(axis=1) / limit).max(axis=1, keepdims=True), 1.0)
-    result: Floats = np.empty_like(toll)
-    result.put(order, toll)
-    return result
+    def __init__(self, chain: Ints, load_kw: Floats, costs: ThroughCosts) -> None:
+        self._chain, self._load_kw, self._costs = chain, load_kw, costs
+        self.first = chain.searchsorted(np.arange(len(costs.idle)))
+        self._sizes = np.diff(self.first, append=len(chain))
+        self._order: Ints = np.arange(len(chain))
+        self._first_link = np.repeat(self.first, self._sizes)
+        # Sorting numbers that hold chain, toll and place is much quicker than an indirect sort.
+        self._place_bits = int(self._sizes.max()).bit_length()
+        self._keys = (chain << _TOLL_BITS + self._place_bits) + self._order - self._first_link
+
+    def each(self, by_chain: Floats) -> Floats:
+        """Return for each link the value of its chain."""
+        return np.repeat(by_chain, self._sizes)
+
+    def _nearly_sorted(self, toll: Floats) -> Ints:
+        """Return the links by chain and by falling toll, as far as its first digits tell."""
+        digits = (toll.astype(np.float32).view(np.int32) >> 31 - _TOLL_BITS).astype(np.int64)
+        keys = np.sort(self._keys - (digits << self._place_bits))
+        return np.asarray((keys & (1 << self._place_bits) - 1) + self._first_link)
+
+    def _in_order(self, toll: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return the tolls in `_order`, their loads, and the cost of each chain's loads so far."""
+        load_kw = self._load_kw[self._order]
+        self._summed_kw = running_sums(load_kw, self.first)
+        return toll[self._order], load_kw, self._costs.at(self._chain, self._summed_kw)
+
+    def affordable(self, wanted: Floats, paid: Floats) -> Floats:
+        """Return tolls near those wanted that share out each chain's cost, less what is `paid`.
+
+        As the cost is concave, it is enough to check the dearest group, the dearest two, and so on.
+        """
+        self._order = self._nearly_sorted(wanted)
+        toll, load_kw, cost = self._in_order(wanted)
+        added = np.diff(cost, prepend=0.0)
+        added[self.first] = cost[self.first] - paid
+        # The factors that fit the tolls to the costs must rise along each chain. Lifting each chain
+        # above the one before lets one regression serve them all.
+        due = toll * load_kw
+        factor = np.maximum(added, 0.0) / due
+        scale = self.each(np.maximum.reduceat(factor, self.first) + _TINY)
+        lift = 2.0 * self._chain
+        fitted = isotonic_regression(factor / scale + lift, weights=due).x
+        result = np.empty_like(toll)
+        result[self._order] = toll * np.maximum(fitted - lift, 0.0) * scale
+        return result
+
+    def unpaid(self, toll: Floats) -> Floats:
+        """Return the least that each chain's cost can exceed the tolls of the loads that pass."""
+        self._order = np.lexsort((-toll, self._chain))
+        toll, load_kw, cost = self._in_order(toll)
+        left = np.minimum.reduceat(cost - running_sums(toll * load_kw, self.first), self.first)
+        return np.asarray(np.minimum(left, self._costs.at_zero))
+
+    def lean(self, use: Floats) -> None:
+        """Tilt the costs towards the loads that pass, if each link has this share of its own."""
+        use = use[self._order]
+        chance = use - np.r_[use[1:], 0.0]
+        last = self.first + self._sizes - 1
+        chance[last] = use[last]
+        at = np.flatnonzero(np.abs(chance) > _LEAST_CHANCE)
+        self._costs.lean(self._chain[at], self._summed_kw[at], chance[at])

@@ -147,15 +147,14 @@ class LocalSearch:
         length_m, row = tree.length_m[edges], tree.row[edges]
         penalty = self._change_in_penalty(left, right, flow[:size])
         if size > _MAX_OPENINGS:
-            now = length_m[:size] * tree.graph.curves.per_m(row[:size], np.abs(flow[:size]))
+            now = length_m[:size] * tree.per_m(row[:size], flow[:size], count[:size])
             trial = _promising(now, count[:size], split, penalty + self.keep_cost[edges[:size]])
         else:
             trial = np.arange(size + 1)
         # The last trial opens the link itself, which gives the cost as it stands.
-        price = tree.graph.curves.per_m(row, np.abs(flow - flow[trial, None]))
-        total = np.where(count == count[trial, None], self.keep_cost[edges], price * length_m).sum(
-            1
-        )
+        counts = count - count[trial, None]
+        price = tree.per_m(row, flow - flow[trial, None], counts)
+        total = np.where(counts, price * length_m, self.keep_cost[edges]).sum(1)
         change = total[:-1] - total[-1] * (1 - RELATIVE_GAIN) + penalty[trial[:-1]]
         self.work += 45 + size / 2 + price.size / 60
         return Ring(link, left, right, trial[:-1], change)

@@ -47,9 +47,7 @@ def lay_main(local: LocalSearch, random: Random) -> tuple[list[int], list[int]]:
     connected = connected[tree.parent[connected] != tree.root]
     if not len(connected):
         return [], []
-    odds = np.cumsum(
-        tree.cost_at(connected, tree.flow_kw[connected]) ** 0.5 * tree.count[connected] ** 0.5
-    )
+    odds = np.cumsum(tree.cost_at(connected) ** 0.5 * tree.count[connected] ** 0.5)
     node = int(connected[min(odds.searchsorted(random.random() * odds[-1]), len(connected) - 1)])
     weight = _arc_weights(local, random, node, connected)
     last = graph.arcs.shortest(weight, graph.plants)[1]
@@ -89,7 +87,7 @@ def move_fork(local: LocalSearch, random: Random) -> tuple[list[int], list[int]]
     load_kw, carried_kw = tree.flow_kw[arms].sum(), np.zeros(len(graph.tail))
     carried_kw[tree.up[staying]] = rest_kw[staying]
     weight = graph.cost(carried_kw + load_kw)
-    weight[tree.up[staying]] -= tree.cost_at(staying, rest_kw[staying])
+    weight[tree.up[staying]] -= graph.cost(carried_kw)[tree.up[staying]]
     closed = (rest[arcs.end] > 0) & (tree.up[arcs.end] != arcs.edge) | np.isin(arcs.end, arms)
     distance, last, _ = arcs.shortest(np.where(closed, np.inf, weight[arcs.edge]), graph.plants)
     distance = distance + ways[0][0] + ways[1][0]

@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 from pp_dhsizing.core.arrays import Bools, Floats, Ints
 
+# The kinds of trench. Those after a service line have a pipe whose size is given.
+MAIN, SERVICE_LINE = 0, 1
+
 
 @dataclass(frozen=True)
 class RoutePrices:
@@ -16,7 +19,7 @@ class RoutePrices:
     load_kw
         (g,) rising from 0. Interpolate linearly, and hold the last value beyond the end.
     new_per_m
-        (classes, g) for a trench that is to be built; it never falls with the load.
+        (classes, g) for a main that is to be built; it never falls with the load.
     existing_per_m
         (classes, g) the same without the investment, for pipes in the ground.
     margin_per_kwh
@@ -24,6 +27,12 @@ class RoutePrices:
         every building is to be connected.
     margin_per_building
         What each building of the site earns a year besides, or costs if negative.
+    by_kind_per_m, most_kw
+        (kinds, classes, g) the prices from `SERVICE_LINE` on, and (kinds,) the load beyond which
+        no design is feasible. Without them, every trench is priced as a main.
+    simultaneity
+        The factor on the summed peaks of 0, 1, 2, ... consumers. It never rises, and the last
+        holds for any more. The prices are those of the coincident load.
     """
 
     classes: tuple[str, ...]
@@ -32,6 +41,9 @@ class RoutePrices:
     existing_per_m: Floats
     margin_per_kwh: float | None = None
     margin_per_building: Floats | float = 0.0
+    by_kind_per_m: Floats | None = None
+    most_kw: Floats | None = None
+    simultaneity: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -50,6 +62,10 @@ class RoutingProblem:
         (p,) infinite for no limit.
     revenue
         (nodes,) what serving a terminal earns a year. None: serve every one that can be reached.
+    kind
+        (m,) the kind of each trench, or one for all.
+    consumers
+        (nodes,) how many count for simultaneity; by default one at each node with a load.
     """
 
     edge_from: Ints
@@ -64,6 +80,13 @@ class RoutingProblem:
     capacity_kw: Floats
     prices: RoutePrices
     revenue: Floats | None = None
+    kind: Ints | int = MAIN
+    consumers: Ints | None = None
+
+    @property
+    def consumers_at(self) -> Ints:
+        """The number of consumers at each node."""
+        return (self.load_kw > 0).astype(int) if self.consumers is None else self.consumers
 
 
 @dataclass(frozen=True)
@@ -79,8 +102,9 @@ class Route:
     served, reachable
         (nodes,) terminals that are connected; nodes that any plant could reach. A terminal that
         is reachable but not served does not pay, or exceeds the plants' capacities.
-    cost
-        Annual cost of the trenches at the problem's prices.
+    cost, penalty
+        Annual cost of the trenches at the problem's prices, and the part of it that only stands
+        for pipes with more than their `most_kw`.
     """
 
     used: Bools
@@ -89,3 +113,4 @@ class Route:
     served: Bools
     reachable: Bools
     cost: float
+    penalty: float = 0.0

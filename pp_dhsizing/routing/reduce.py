@@ -25,9 +25,9 @@ class ReducedGraph:
         (nodes,) connected whether or not a building is served there.
     plants, pool, capacity_kw
         The distinct plant nodes, the pool that each draws on, and each pool's capacity.
-    site, load_kw, value
-        (buildings,) the node that a building hangs on, its load, and its revenue (if any) less
-        the cost of the line that it alone needs from there.
+    site, load_kw, consumers, value
+        (buildings,) the node that a building hangs on, its load, the consumers that it counts
+        for, and its revenue (if any) less the cost of the line that it alone needs from there.
     """
 
     tail: Ints
@@ -41,6 +41,7 @@ class ReducedGraph:
     capacity_kw: Floats
     site: Ints
     load_kw: Floats
+    consumers: Ints
     value: Floats
     curves: PriceCurves
     arcs: Arcs
@@ -88,7 +89,7 @@ def reduce_problem(problem: RoutingProblem, reachable: Bools) -> Reduction:
     """
     tail, head, nodes = problem.edge_from, problem.edge_to, len(reachable)
     curves = PriceCurves(problem.prices)
-    row = curves.row(problem.road_class, problem.existing)
+    row = curves.row(problem.road_class, problem.existing, problem.kind)
     forced = (problem.forced | problem.existing) & reachable[tail]
     closing = _closing_edges(problem, forced)
     alive = reachable[tail] & (tail != head) & ~closing
@@ -100,7 +101,9 @@ def reduce_problem(problem: RoutingProblem, reachable: Bools) -> Reduction:
     stripped, host, owner = _strip_dead_ends(problem, alive, buildings, required)
     required[host[required]] = True
     own = np.flatnonzero(owner >= 0)
-    per_m = curves.per_m(row[own], load_kw[owner[own]]) - forced[own] * curves.base[row[own], 0]
+    consumers = problem.consumers_at[buildings]
+    own_kw = curves.coincident_kw(load_kw, consumers)[owner[own]]
+    per_m = curves.per_m(row[own], own_kw) - forced[own] * curves.base[row[own], 0]
     value = np.zeros(len(buildings)) if problem.revenue is None else problem.revenue[buildings]
     value = value - np.bincount(owner[own], per_m * problem.length_m[own], len(buildings))
 
@@ -127,6 +130,7 @@ def reduce_problem(problem: RoutingProblem, reachable: Bools) -> Reduction:
         capacity_kw=capacity_kw,
         site=np.searchsorted(kept, host[buildings]),
         load_kw=load_kw,
+        consumers=consumers,
         value=value,
         curves=curves,
         arcs=Arcs.of(len(kept) + len(twins), ends[:, 0], ends[:, 1]),

@@ -16,6 +16,7 @@ from pp_dhsizing.routing.tree import Tree
 
 _MAX_ROUNDS = 4
 _DOUBTFUL_BRANCHES = 12  # So many branches are checked at the true prices in each round.
+_OVERLOADED = 1 + 1e-9  # Above any rounding in a sum of loads.
 
 
 class LinearProfit(NamedTuple):
@@ -38,11 +39,16 @@ def select_buildings(tree: Tree, order: Ints, value: Floats, *, limited: bool) -
     # An edge without a trench is priced as if all that might lie behind it were served.
     potential_kw = np.bincount(graph.site, graph.load_kw * (value > 0), graph.nodes)
     flow_kw = sum_below(order, tree.parent, potential_kw)
+    consumers = tree.consumers()
+    if graph.curves.simultaneity is not None:
+        potential = np.bincount(graph.site, graph.consumers * (value > 0), graph.nodes)
+        consumers = sum_below(order, tree.parent, potential).astype(int)
     pool = tree.pools(order)[graph.site]
     barred = np.zeros(len(value), dtype=bool)
     for rounds in range(1, _MAX_ROUNDS + 1):
         flow_kw = np.where(tree.count[:-1] > 0, tree.flow_kw[:-1], flow_kw)
-        base, slope = graph.curves.tangent(tree.row[tree.up[:-1]], flow_kw)
+        consumers = np.where(tree.count[:-1] > 0, tree.consumers(), consumers)
+        base, slope = graph.curves.tangent(tree.row[tree.up[:-1]], flow_kw, consumers)
         length_m = tree.length_m[tree.up[:-1]]
         per_kw = sum_above(order, tree.parent, slope * length_m)[graph.site]
         linear = LinearProfit(value - per_kw * graph.load_kw, base * length_m * optional)
@@ -51,7 +57,7 @@ def select_buildings(tree: Tree, order: Ints, value: Floats, *, limited: bool) -
             served = _ration(tree, order, linear, pool, served)
         before = tree.served.copy()
         tree.serve(order, served)
-        barred |= _drop_losses(tree, order, linear, value)
+        barred |= _drop_losses(tree, order, linear, value) | _drop_overloads(tree, order, value)
         if np.array_equal(before, tree.served):
             return rounds
     return _MAX_ROUNDS
@@ -60,8 +66,7 @@ def select_buildings(tree: Tree, order: Ints, value: Floats, *, limited: bool) -
 def fill_capacity(tree: Tree, order: Ints) -> None:
     """Also serve every building that still fits a plant, the cheapest per kW first."""
     graph = tree.graph
-    nodes = np.arange(graph.nodes)
-    idle = np.where(tree.count[:-1] > 0, 0.0, tree.cost_at(nodes, np.zeros(1)))
+    idle = np.where(tree.count[:-1] > 0, 0.0, np.r_[graph.cost(np.zeros(1)), 0.0][tree.up[:-1]])
     cost = sum_above(order, tree.parent, idle)[graph.site] - graph.value
     rest = np.flatnonzero(~tree.served)
     rest = rest[np.argsort(cost[rest] / np.maximum(graph.load_kw[rest], TINY_KW), kind="stable")]
@@ -130,7 +135,7 @@ def _drop_losses(tree: Tree, order: Ints, linear: LinearProfit, value: Floats) -
     """
     graph, served = tree.graph, tree.served
     connected, cost = tree.connected(), np.zeros(graph.nodes)
-    cost[connected] = tree.cost_at(connected, tree.flow_kw[connected])
+    cost[connected] = tree.cost_at(connected)
     own = np.bincount(graph.site, linear.gain * served, graph.nodes) - linear.fixed * (cost > 0)
     free = connected[sum_below(order, tree.parent, graph.required.astype(float))[connected] == 0]
     margin = sum_below(order, tree.parent, own)[free] / (tree.flow_kw[free] ** 2 + TINY_KW)
@@ -140,7 +145,7 @@ def _drop_losses(tree: Tree, order: Ints, linear: LinearProfit, value: Floats) -
     worst, loss = np.zeros(graph.nodes), 0.0
     for node in free[np.argsort(margin, kind="stable")[:_DOUBTFUL_BRANCHES]].tolist():
         way = np.array(tree.way_up(node)[1:])
-        unloaded = tree.cost_at(way, tree.flow_kw[way] - tree.flow_kw[node])
+        unloaded = tree.cost_at(way, without=node)
         saving = (cost[way] - unloaded * (tree.count[way] > tree.count[node])).sum() - profit[node]
         if saving > loss:
             worst, loss = np.arange(graph.nodes) == node, saving
@@ -148,3 +153,26 @@ def _drop_losses(tree: Tree, order: Ints, linear: LinearProfit, value: Floats) -
     if loss:
         tree.serve(order, served & ~dropped)
     return dropped
+
+
+def _drop_overloads(tree: Tree, order: Ints, value: Floats) -> Bools:
+    """Stop serving the buildings that a pipe of a given size has no room for; return them.
+
+    Tangents do not see that limit. The buildings with the most value per kW get the room.
+    """
+    graph, curves, before = tree.graph, tree.graph.curves, tree.served.copy()
+    while np.isfinite(most_kw := curves.most_kw[tree.row[tree.up[:-1]]]).any():
+        fill = curves.coincident_kw(tree.flow_kw[:-1], tree.consumers()) / most_kw
+        fill *= tree.count[:-1] > 0
+        if fill[node := int(fill.argmax())] <= _OVERLOADED:
+            break
+        beyond = sum_above(order, tree.parent, 1.0 * (np.arange(graph.nodes) == node)) > 0
+        served, load_kw, consumers = tree.served.copy(), np.zeros(()), np.zeros((), dtype=int)
+        rows = np.flatnonzero(served & beyond[graph.site])
+        for row in rows[np.argsort(-value[rows] / (graph.load_kw[rows] + TINY_KW), kind="stable")]:
+            more = load_kw + graph.load_kw[row], consumers + graph.consumers[row]
+            served[row] = curves.coincident_kw(*more) <= most_kw[node]
+            if served[row]:
+                load_kw, consumers = more
+        tree.serve(order, served)
+    return before & ~tree.served

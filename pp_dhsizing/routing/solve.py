@@ -45,13 +45,16 @@ def _lay_out(
     lower = np.flatnonzero(connected & (up >= 0))
     feeding = edges[up[lower]]
 
-    used, load_kw = closing.copy(), np.zeros(len(tail))
+    used, load_kw, curves = closing.copy(), np.zeros(len(tail)), PriceCurves(problem.prices)
     used[feeding] = True
-    load_kw[feeding] = sum_below(order, parent, np.where(served, problem.load_kw, 0.0))[lower]
-    curves = PriceCurves(problem.prices)
-    cost = problem.length_m * curves.per_m(
-        curves.row(problem.road_class, problem.existing), load_kw
-    )
+    beyond_kw = sum_below(order, parent, np.where(served, problem.load_kw, 0.0))
+    if curves.simultaneity is not None:
+        consumers = sum_below(order, parent, served * problem.consumers_at).astype(int)
+        beyond_kw = curves.coincident_kw(beyond_kw, consumers)
+    load_kw[feeding] = beyond_kw[lower]
+    row = curves.row(problem.road_class, problem.existing, problem.kind)
+    cost = problem.length_m * curves.per_m(row, load_kw)
+    penalty = float(problem.length_m @ curves.penalty(row, load_kw))
 
     step_m, label = np.zeros(nodes), np.zeros(nodes)
     step_m[lower], label[plants] = problem.length_m[feeding], position
@@ -59,4 +62,4 @@ def _lay_out(
     reverse = closing & (way_m[head] < way_m[tail])
     reverse[feeding] = tail[feeding] == lower
     plant = np.where(connected, sum_above(order, parent, label), -1).astype(np.int64)
-    return Route(used, reverse, plant, served, reachable, float(cost[used].sum()))
+    return Route(used, reverse, plant, served, reachable, float(cost[used].sum()), penalty)

@@ -12,6 +12,7 @@ from pp_dhsizing.routing.reduce import ReducedGraph
 
 # Sums of loads depend on their order; a plant that is exactly full must not count as overloaded.
 _ROUNDING = 1e-10
+_CONSUMER_BITS = 24
 
 
 class Tree:
@@ -24,6 +25,7 @@ class Tree:
     count, flow_kw
         The served buildings and required nodes at or below a node, and their load. A node with a
         count of 0 is outside the tree: it has no trench, and its `parent` and `up` mean nothing.
+        With simultaneity, the high bits of a count hold the consumers, which so follow every move.
     parent_of, up_of, count_of
         The same memory as `parent`, `up` and `count`, but quick to read one by one.
     """
@@ -57,6 +59,8 @@ class Tree:
         """Serve other buildings by the same forest, whose `order` comes from `rebuild`."""
         graph, site = self.graph, self.graph.site[served]
         own = np.bincount(site, minlength=graph.nodes) + graph.required.astype(float)
+        if graph.curves.simultaneity is not None:
+            own += np.bincount(site, graph.consumers[served] << _CONSUMER_BITS, graph.nodes)
         own_kw = np.bincount(site, graph.load_kw[served], graph.nodes)
         self.count[:-1] = sum_below(order, self.parent, own)
         self.flow_kw[:-1] = sum_below(order, self.parent, own_kw)
@@ -80,15 +84,27 @@ class Tree:
         used[self.up[self.connected()]] = True
         return used[:-1]
 
-    def cost_at(self, nodes: Ints, flow_kw: Floats) -> Floats:
-        """Return the annual cost of the edge above each of some nodes, at the given flows."""
-        up = self.up[nodes]
-        return self.length_m[up] * self.graph.curves.per_m(self.row[up], flow_kw)
+    def consumers(self) -> Ints:
+        """Return the consumers at or below each node; 0 throughout without simultaneity."""
+        return self.count[:-1] >> _CONSUMER_BITS
+
+    def per_m(self, row: Ints, flow_kw: Floats, count: Ints) -> Floats:
+        """Return the annual cost of a metre of trench at flows and counts of either sign."""
+        curves, load_kw = self.graph.curves, np.abs(flow_kw)
+        if curves.simultaneity is not None:
+            load_kw = curves.coincident_kw(load_kw, np.abs(count) >> _CONSUMER_BITS)
+        return curves.per_m(row, load_kw)
+
+    def cost_at(self, nodes: Ints, without: int | None = None) -> Floats:
+        """Return the annual cost of the edge above each of some nodes, or `without` one below."""
+        up, flow_kw, count = self.up[nodes], self.flow_kw[nodes], self.count[nodes]
+        if without is not None:
+            flow_kw, count = flow_kw - self.flow_kw[without], count - self.count[without]
+        return self.length_m[up] * self.per_m(self.row[up], flow_kw, count)
 
     def cost(self) -> float:
         """Return the annual cost of all trenches."""
-        connected = self.connected()
-        return float(self.cost_at(connected, self.flow_kw[connected]).sum())
+        return float(self.cost_at(self.connected()).sum())
 
     def excess_kw(self) -> Floats:
         """Return each pool's load less its capacity; negative where there is room."""

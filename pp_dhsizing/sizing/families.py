@@ -88,10 +88,12 @@ class Families:
 
     def _can_keep_rules(self, allowed: Bools, joined: Bools) -> Bools:
         """Return by segment whether its feeder has a family left that it may follow."""
-        stays = (allowed & self.kept).any(axis=1, keepdims=True)
-        allowed = allowed & (self.kept | ~stays)
+        if self.kept.any():
+            stays = (allowed & self.kept).any(axis=1, keepdims=True)
+            allowed = allowed & (self.kept | ~stays)
         can = np.ones(len(joined), dtype=bool)
-        if allowed[:, self.number == self.number[allowed.any(axis=0)].min()].any(axis=1).all():
+        first = self.number == self.number[allowed.any(axis=0)].min()
+        if (allowed & first).any(axis=1).all():
             return can
         left = [set(self.number[row].tolist()) for row in allowed]
         outermost_first = np.argsort(-Forest(self.feeder).depth(), kind="stable")

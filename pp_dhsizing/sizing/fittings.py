@@ -10,12 +10,13 @@ from pp_dhsizing.core.forest import Forest
 from pp_dhsizing.network import resize
 from pp_dhsizing.network.elements import column
 from pp_dhsizing.network.geometry import angle_between
+from pp_dhsizing.network.graph import RETURN
 from pp_dhsizing.network.net import Net
-from pp_dhsizing.physics import fittings
 from pp_dhsizing.physics.fittings import Leg
 from pp_dhsizing.physics.friction import dynamic_pressure_pa
 from pp_dhsizing.sizing.hydraulics import Hydraulics
 from pp_dhsizing.sizing.system import PipeSystem
+from pp_dhsizing.sizing.tees import TeeCoefficients
 
 _STRAIGHT = np.radians(35)
 # A slighter turn is taken up by the joints, and needs no fitting.
@@ -108,7 +109,7 @@ def write_coefficients(system: PipeSystem, net: Net, pipes: Ints, coefficient: F
 
 def loss_coefficients(
     system: PipeSystem, found: Fittings, case: Hydraulics, choice: Ints | None
-) -> Floats:
+) -> TeeCoefficients:
     """Return the loss coefficient by link and product, beside a feeder of the chosen size.
 
     A segment in which the owner has set a coefficient has no other.
@@ -117,39 +118,27 @@ def loss_coefficients(
     # pandapipes applies a pipe's coefficient once in each of its sections.
     by_pipe = owners_coefficients(system.net.pipe) * column(system.net.pipe, "sections", 1)
     own = np.where(graph.pipe >= 0, by_pipe[graph.pipe], 0.0)
-    coefficient = np.repeat(own[:, None], system.options.as_is + 1, axis=1)
-    if not sizing.local_losses:
-        return coefficient
-    open_to_us = branching.largest(np.abs(own)) == 0
-    flat = sizing.bend_loss_coefficient * found.right_angles + _TWO_WAY_TEE * found.two_way
-    feeder, products = system.branching.feeder, np.arange(system.options.as_is + 1)
-    for side, heads in enumerate(branching.heads):
+    flat, leg, flow = own.copy(), np.zeros(len(own), dtype=int), np.abs(case.flow)
+    common_pa, share, straight_share = np.zeros((3, len(own)))
+    open_to_us = (branching.largest(np.abs(own)) == 0) & sizing.local_losses
+    bends = sizing.bend_loss_coefficient * found.right_angles + _TWO_WAY_TEE * found.two_way
+    feeder = system.branching.feeder
+    for heads in branching.heads:
         rows = np.flatnonzero((heads >= 0) & open_to_us)
-        coefficient[heads[rows]] += flat[rows, None]
+        flat[heads[rows]] += bends[rows]
         # Shutting a ring can turn the flow round, and the tee is then no longer the one found.
         joined = (found.leg[rows] != Leg.NONE) & (branching.feeder[rows] == feeder[rows])
-        rows = rows[joined & (heads[feeder[rows]] >= 0) & (np.abs(case.flow[heads[rows]]) > 1e-9)]
+        rows = rows[joined & (heads[feeder[rows]] >= 0) & (flow[heads[rows]] > 1e-9)]
         if choice is None or not len(rows):
             continue
         link, common = heads[rows], heads[feeder[rows]]
-        flow, common_flow = np.abs(case.flow[link]), np.abs(case.flow[common])
-        share = flow / np.maximum(common_flow, flow)
-        own_pa = dynamic_pressure_pa(
-            flow[:, None], case.bore_m(link[:, None], products), case.density[link, None]
+        leg[link], share[link] = found.leg[rows], flow[link] / np.maximum(flow[common], flow[link])
+        common_pa[link] = dynamic_pressure_pa(
+            flow[common], case.bore_m(common, choice[feeder[rows]]), case.density[common]
         )
-        common_pa = dynamic_pressure_pa(
-            common_flow, case.bore_m(common, choice[feeder[rows]]), case.density[common]
-        )
-        leg = found.leg[rows]
-        if side == 0:
-            pa = fittings.dividing_pa(leg[:, None], own_pa, common_pa[:, None], share[:, None])
-        else:
-            straight = np.bincount(feeder[rows], share * (leg == Leg.STRAIGHT), len(feeder))[
-                feeder[rows]
-            ]
-            pa = fittings.combining_pa(
-                leg[:, None], own_pa, common_pa[:, None], share[:, None], straight[:, None]
-            )
-        # A gain is not counted on: it would be lost whenever the neighbours draw less.
-        coefficient[link] += np.maximum(pa, 0) / own_pa
-    return coefficient
+        straight = np.bincount(feeder[rows], share[link] * (leg[link] == Leg.STRAIGHT), len(feeder))
+        straight_share[link] = straight[feeder[rows]]
+    combines = graph.side[graph.a] == RETURN
+    return TeeCoefficients(
+        flat, leg, combines, flow, case.density, common_pa, share, straight_share, case.bore_m
+    )

@@ -5,7 +5,8 @@ A "table of options" has a row for each segment and a column for each product, a
 """
 
 import copy
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -15,8 +16,11 @@ from pp_dhsizing.core.arrays import Bools, Floats, Ints
 from pp_dhsizing.network.branching import Branching
 from pp_dhsizing.network.graph import Graph
 from pp_dhsizing.physics import friction
+from pp_dhsizing.sizing.last_tables import LastTables
 from pp_dhsizing.sizing.options import Options
+from pp_dhsizing.sizing.tees import TeeCoefficients
 
+# Pieces of a table that stay in the processor's cache take half the time.
 _LINKS_AT_ONCE = 500
 
 
@@ -88,6 +92,8 @@ class Hydraulics:
         The choice for which this was predicted, if any.
     bare
         The same case without what stations add to the pressures, if there are any.
+    last_tables
+        Those of earlier predictions of this case, if they are kept.
     """
 
     name: str | None
@@ -100,12 +106,13 @@ class Hydraulics:
     viscosity: Floats
     lightest: Floats
     friction_model: str
-    loss_coefficient: Floats
+    loss_coefficient: Floats | TeeCoefficients
     needs: Needs
     drive: Drive
     units_per_pa: float = 1 / friction.PA_PER_BAR
     sizes: Ints | None = None
     bare: "Hydraulics | None" = None
+    last_tables: LastTables | None = None
 
     @cached_property
     def _catalogue(self) -> Floats:
@@ -119,7 +126,7 @@ class Hydraulics:
         return np.asarray(self.graph.links.resistance / (2 * self.density))
 
     def with_drive(self, drive: Drive) -> "Hydraulics":
-        """Return the same case with other pumps, and the tables that are already worked out."""
+        """Return the same case with other prices and limits of the pumps, and its tables so far."""
         other = copy.copy(self)
         object.__setattr__(other, "drive", drive)
         return other
@@ -156,8 +163,15 @@ class Hydraulics:
 
     def law(self, link: Ints, product: Ints, flow: Floats) -> tuple[Floats, Floats]:
         """Return the drop and, near enough for Newton's method, its slope by the flow."""
-        drop = self.drop(link, product, flow)
+        drop = (self._with_table or self).drop(link, product, flow)
         return drop, 1.95 * np.abs(drop) / np.maximum(np.abs(flow), 1e-12)
+
+    @cached_property
+    def _with_table(self) -> "Hydraulics | None":
+        """Return the same case with all loss coefficients worked out; None if they are."""
+        if not isinstance(self.loss_coefficient, TeeCoefficients):
+            return None
+        return replace(self, loss_coefficient=self.loss_coefficient[self.every_option[:2]])
 
     def speed_m_per_s(self, link: Ints, product: Ints, flow: Floats) -> Floats:
         area = friction.bore_area_m2(self.bore_m(link, product))
@@ -166,61 +180,115 @@ class Hydraulics:
     @property
     def every_option(self) -> tuple[Ints, Ints, Floats]:
         """Return the arguments that make the methods above give a table by link and product."""
-        return (
-            np.arange(len(self.flow))[:, None],
-            np.arange(self.options.as_is + 1),
-            self.flow[:, None],
-        )
+        return self._options_of(np.arange(len(self.flow)))
 
     def as_chosen(self, choice: Ints) -> tuple[Ints, Ints, Floats]:
         """Return the arguments that make them give each link's value with these sizes."""
         return np.arange(len(self.flow)), np.r_[choice, 0][self.branching.of_link], self.flow
 
-    @cached_property
-    def _link_gradients(self) -> Floats:
-        link, product, flow = self.every_option
-        # In pieces that stay in the processor's cache, which takes half the time.
-        pieces = (
-            slice(start, start + _LINKS_AT_ONCE) for start in range(0, len(link), _LINKS_AT_ONCE)
-        )
-        return np.concatenate(
-            [self.friction_pa_per_m(link[each], product, flow[each]) for each in pieces]
-        )
+    def _table(
+        self, name: str, values: Callable[[Ints], Floats], combine: np.ufunc | None = None
+    ) -> Floats:
+        """Return by link and product the `values` of links, or by segment if they `combine`.
+
+        A table with a name is kept for the next prediction.
+        """
+        inputs, last = [self.flow, self.density, self.viscosity], self.last_tables or LastTables()
+        if not (name and isinstance(self.loss_coefficient, TeeCoefficients)):
+            last = LastTables()
+        elif name == "drops":
+            inputs += self.loss_coefficient.inputs
+        every: Ints = np.arange(len(self.flow))
+        places = self.branching.by_place if combine else [(every, every)]
+        count, figures = len(self.branching.feeder if combine else every), np.array(inputs)
+        table, changed = last.start(name, figures, (count, self.options.as_is + 1))
+        stale = np.zeros(count, dtype=bool)
+        for links, rows in places:
+            stale[rows[changed[links]]] = True
+        table[stale] = 0.0
+        for links, rows in places:
+            due = np.flatnonzero(stale[rows])
+            for start in range(0, len(due), _LINKS_AT_ONCE):
+                piece = due[start : start + _LINKS_AT_ONCE]
+                found = values(links[piece])
+                table[rows[piece]] = combine(table[rows[piece]], found) if combine else found
+        return last.keep(name, figures, table)
+
+    def _options_of(self, links: Ints) -> tuple[Ints, Ints, Floats]:
+        """Return `every_option` for some links."""
+        return links[:, None], np.arange(self.options.as_is + 1), self.flow[links, None]
 
     @cached_property
-    def path_drops(self) -> Floats:
-        """Return by link and product what it takes from the consumers beyond it."""
-        towards = self.graph.outward * self.graph.side[self.graph.a]
-        return self.drop(*self.every_option, self._link_gradients) * towards[:, None]
+    def _link_gradients(self) -> Floats:
+        return self._table("links", lambda links: self.friction_pa_per_m(*self._options_of(links)))
+
+    @cached_property
+    def towards_consumers(self) -> Floats:
+        """Return by link 1 if a drop from a to b takes from the consumers beyond it, else -1."""
+        return np.asarray(self.graph.outward * self.graph.side[self.graph.a])
+
+    def path_drops(self, links: Ints) -> Floats:
+        """Return for these links, by product, what each takes from the consumers beyond it."""
+        drop = self.drop(*self._options_of(links), self._link_gradients[links])
+        return np.asarray(drop * self.towards_consumers[links, None])
 
     @cached_property
     def drops(self) -> Floats:
         """Return for every option the drop of supply and return together."""
-        return self.branching.summed(self.path_drops)
+        return self._table("drops", self.path_drops, np.add)
 
     @property
     def drops_bar(self) -> Floats:
         """Return the same in bar, whatever the potential is and whichever way the fluid flows."""
-        return self.branching.summed(np.abs(self.path_drops))
+        return self._table("", lambda links: np.abs(self.path_drops(links)), np.add)
 
     @cached_property
     def gradients(self) -> Floats:
         """Return for every option the friction in Pa/m, in the worse pipe."""
-        return self.branching.largest(self._link_gradients)
+        return self._table("gradients", lambda links: self._link_gradients[links], np.maximum)
 
     @cached_property
     def speeds(self) -> Floats:
         """Return for every option the velocity in m/s, in the faster pipe."""
-        return self.branching.largest(self.speed_m_per_s(*self.every_option))
+        return self._table(
+            "speeds", lambda links: self.speed_m_per_s(*self._options_of(links)), np.maximum
+        )
+
+    @cached_property
+    def fixed_potentials(self) -> Floats:
+        """Return `potentials` as valves and the like leave them, which no size changes."""
+        links, drops = np.flatnonzero(self.graph.pipe < 0), np.zeros(len(self.flow))
+        drops[links] = self.drop(links, 0 * links, self.flow[links])
+        return self.potentials(drops)
 
     def potentials(self, link_drops: Floats) -> Floats:
         """Return each node's potential without any lift, and a last entry for node -1."""
-        at_root = self.graph.forest.path_sum(self.drive.root_potential)
-        return np.asarray(np.r_[at_root - self.graph.along(link_drops * self.graph.outward), 0.0])
+        lost = self.graph.along(link_drops * self.graph.outward)
+        return np.append(self._at_root - lost, 0.0)
+
+    @cached_property
+    def _at_root(self) -> Floats:
+        return self.graph.forest.path_sum(self.drive.root_potential)
+
+    def chosen_drops(self, choice: Ints) -> Floats:
+        """Return each link's drop with these sizes."""
+        return self._with_sizes(choice)[1]
+
+    def chosen_potentials(self, choice: Ints) -> Floats:
+        """Return `potentials` with these sizes."""
+        return self._with_sizes(choice)[2]
+
+    def _with_sizes(self, choice: Ints) -> tuple[Ints, Floats, Floats]:
+        """Return the sizes, drops and potentials. The last are kept, as several limits ask."""
+        last: tuple[Ints, Floats, Floats] | None = vars(self).get("_last_sizes")
+        if last is None or not np.array_equal(last[0], choice):
+            drops = self.drop(*self.as_chosen(choice))
+            last = vars(self)["_last_sizes"] = choice.copy(), drops, self.potentials(drops)
+        return last
 
     def lifts_needed(self, choice: Ints) -> Floats:
         """Return the lift that each requirement takes with these sizes."""
-        potential = self.potentials(self.drop(*self.as_chosen(choice)))
+        potential = self.chosen_potentials(choice)
         return np.asarray(self.needs.need - potential[self.needs.high] + potential[self.needs.low])
 
     def lifts(self, choice: Ints) -> Floats:

@@ -1,6 +1,7 @@
 """The limits that concern one segment at a time: velocity, gradient and taper."""
 
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 
@@ -27,27 +28,24 @@ def velocity_limits(system: PipeSystem) -> Floats:
     by_size = np.tile(limits.velocity_m_per_s(options.rank), (len(options.nearest), 1))
     by_size[:, -1] = by_size[0, options.nearest]
     if limits.velocity_by_dn and "velocity_by_dn" in limits.soft:
-        bore_mm = options.permitted * options.by_product("inner_diameter_mm", 0.0)
-        bore_mm[:, -1] = options.own_bore_m[system.segments.first_pipe] * 1e3
-        bore_mm[:, -1] *= options.permitted[:, -1]
-        by_size[bore_mm == bore_mm.max(axis=1, keepdims=True)] = limits.max_velocity_m_per_s
+        by_size[options.widest] = limits.max_velocity_m_per_s
     return by_size
 
 
 def gradient_limits(system: PipeSystem, pa_per_m: Floats | float | None) -> Floats:
     """Return by segment the highest gradient; a pipe that stays in the ground has none."""
     highest = np.inf if pa_per_m is None else pa_per_m
-    return np.where(system.segments.table.status == "existing", np.inf, highest)
+    return np.where(system.segments.is_existing, np.inf, highest)
 
 
 def overload(
     system: PipeSystem, cases: Sequence[Hydraulics], pa_per_m: Floats | float | None
 ) -> Floats:
     """Return for every option about how many times the allowed flow it carries; 1 is the limit."""
-    load = np.max([case.speeds for case in cases], axis=0) / velocity_limits(system)
+    load = reduce(np.maximum, (case.speeds for case in cases)) / velocity_limits(system)
     if pa_per_m is None:
         return np.asarray(load)
-    gradient = np.max([case.gradients for case in cases], axis=0)
+    gradient = reduce(np.maximum, (case.gradients for case in cases))
     return np.asarray(
         np.maximum(load, np.sqrt(gradient / gradient_limits(system, pa_per_m)[:, None]))
     )
@@ -98,7 +96,7 @@ def allowed_in(system: PipeSystem, case: Hydraulics) -> Bools:
 def taper_parent(system: PipeSystem) -> Ints:
     """Return the segment that each one may not exceed in size, or -1."""
     branching = system.branching
-    bound = (system.segments.table.status == "new").to_numpy() & ~branching.shared
+    bound = system.segments.is_new & ~branching.shared
     both = bound & np.r_[bound, False][branching.feeder] & system.study.sizing.taper
     return np.where(both, branching.feeder, -1)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -29,9 +30,9 @@ class Options:
     ----------
     products
         K rows by rising size. Those that are not `offered` only lie in the net already.
-    present, nearest
-        (segments,) the column of what lies there, K for a pipe of no catalogue; and the product
-        that is most like it.
+    present, nearest, present_bore_mm
+        (segments,) the column of what lies there, K for a pipe of no catalogue; the product that
+        is most like it; and its bore.
     permitted
         What may be chosen, before flows and pressures are looked at.
     running
@@ -46,6 +47,7 @@ class Options:
     products: pd.DataFrame
     present: Ints
     nearest: Ints
+    present_bore_mm: Floats
     permitted: Bools
     pipe_investment: Floats
     civil_investment: Floats
@@ -60,12 +62,12 @@ class Options:
         """Return the column that stands for a pipe of no catalogue, left as it is."""
         return len(self.products)
 
-    @property
+    @cached_property
     def cost(self) -> Floats:
         """Return for every option the yearly cost of capital and heat loss."""
         return self.capital + self.running
 
-    @property
+    @cached_property
     def rank(self) -> Ints:
         """Return the nominal size of each column; 0 for the last."""
         return np.asarray(np.r_[self.products.dn.to_numpy(dtype=int), 0])
@@ -76,6 +78,13 @@ class Options:
         ranks = np.tile(self.rank, (len(self.nearest), 1))
         ranks[:, -1] = self.rank[self.nearest]
         return ranks
+
+    @cached_property
+    def widest(self) -> Bools:
+        """Return which options have the widest bore that their segment may get."""
+        bore_mm = self.permitted * self.by_product("inner_diameter_mm", 0.0)
+        bore_mm[:, -1] = self.present_bore_mm * self.permitted[:, -1]
+        return np.asarray(bore_mm == bore_mm.max(axis=1, keepdims=True))
 
     def change_investment(self, choice: Ints) -> Floats:
         """Return by segment the investment in changes of family."""
@@ -166,6 +175,7 @@ def option_table(net: Net, segments: Segments, offered: pd.DataFrame, study: Stu
         products=products,
         present=present,
         nearest=nearest,
+        present_bore_mm=np.where(own_mm > 0, own_mm, 1e3),
         permitted=permitted,
         pipe_investment=tables[0],
         civil_investment=tables[1],

@@ -23,39 +23,49 @@ def tree_problem(
 ) -> tuple[TreeProblem, Ints]:
     """Return the problem of a zone that is a tree, and its segments in the problem's order."""
     graph, branching, drive = case.graph, case.branching, case.drive
+    frame, rows = tree_frame(system, case, zone)
+    cost = system.options.cost
+    if drive.potential_price.any():
+        weight = graph.forest.subtree_sum(drive.potential_price)[graph.far] * graph.side[graph.a]
+        cost = cost - branching.summed(case.path_drops(np.arange(len(weight))) * weight[:, None])
+    cost, cap, highest = rated(
+        np.where(allowed, cost, np.inf)[rows], drive.lift_cap[rows], drive.max_lift[zone]
+    )
+    problem = replace(
+        frame,
+        cost=cost,
+        drop=case.drops[rows],
+        rank=system.options.rank,
+        max_lift=highest,
+        lift_cap=cap,
+    )
+    return with_families(system, problem, rows, branching.tree.parent, allowed), rows
+
+
+def tree_frame(system: PipeSystem, case: Hydraulics, zone: int) -> tuple[TreeProblem, Ints]:
+    """Return the same with one product only, which costs and loses nothing."""
+    graph, branching, drive = case.graph, case.branching, case.drive
     rows = np.flatnonzero(case.segment_zone == zone)
     rows = rows[np.argsort(branching.tree.depth()[rows], kind="stable")]
     parent = branching.tree.parent
 
     # What valves and the like take does not depend on the sizes, and counts as a need.
-    links, any_product = np.arange(len(case.flow)), np.zeros(len(case.flow), dtype=int)
-    potential = case.potentials(
-        np.where(graph.pipe < 0, case.drop(links, any_product, case.flow), 0)
-    )
+    potential = case.fixed_potentials
     high, low, need = case.needs.among(graph.zone[case.needs.high] == zone)
     worst = np.full(len(parent) + 1, -np.inf)
     np.maximum.at(worst, branching.last_segment(high, low), need - potential[high] + potential[low])
-
-    cost = system.options.cost
-    if drive.potential_price.any():
-        weight = graph.forest.subtree_sum(drive.potential_price)[graph.far] * graph.side[graph.a]
-        cost = cost - branching.summed(case.path_drops * weight[:, None])
-    cost, cap, highest = rated(
-        np.where(allowed, cost, np.inf)[rows], drive.lift_cap[rows], drive.max_lift[zone]
-    )
     problem = TreeProblem(
         parent=positions(rows, len(parent))[parent[rows]],
-        cost=cost,
-        drop=case.drops[rows],
+        cost=np.zeros((len(rows), 1)),
+        drop=np.zeros((len(rows), 1)),
         need=worst[rows],
-        rank=system.options.rank,
+        rank=np.zeros(1, dtype=int),
         tapered=((limits.taper_parent(system) == parent) & (parent >= 0))[rows],
         price=float(drive.price[zone]),
         min_lift=float(max(drive.min_lift[zone], worst[-1])),
-        max_lift=highest,
-        lift_cap=cap,
+        max_lift=max(float(drive.max_lift[zone]), 0.0),
     )
-    return with_families(system, problem, rows, parent, allowed), rows
+    return problem, rows
 
 
 def with_families(

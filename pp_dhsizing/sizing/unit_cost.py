@@ -1,6 +1,8 @@
 """What a metre of each product costs, and from that what a metre of route costs."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -11,12 +13,18 @@ from pp_dhsizing.catalogue import buried, products
 from pp_dhsizing.core.arrays import Floats
 from pp_dhsizing.costs import annuity, energy, seasons
 from pp_dhsizing.costs.pumping import pumping
-from pp_dhsizing.physics import friction
+from pp_dhsizing.errors import InputError
+from pp_dhsizing.files.series import value_columns
+from pp_dhsizing.files.tables import read_table
+from pp_dhsizing.gis.plan.streets import pipe_specs
+from pp_dhsizing.gis.site import Site
+from pp_dhsizing.network.build import named_products
+from pp_dhsizing.physics.demand import FACTOR_BY_COUNT, profile_factor
 from pp_dhsizing.routing.problem import RoutePrices
+from pp_dhsizing.sizing.price_curves import PricedPipes, simple_prices, sized_prices
 from pp_dhsizing.study import Study
 
-# Water at about 65 °C. Routes are priced before there is a net, and need no more than that.
-_DENSITY, _VISCOSITY, _HEAT_CAPACITY_KJ = 980.0, 4.4e-4, 4.19
+_MOST_CONSUMERS = 10_000  # Routing takes the simultaneity of more to be the same.
 
 
 class UnitCosts(NamedTuple):
@@ -65,51 +73,61 @@ def loss_cost_per_m(table: pd.DataFrame, study: Study, road_class: str) -> Float
 
 
 def route_prices(
-    study: Study, *, capital_factor: Callable[[int], float] | None = None
+    study: Study,
+    site: Site | None = None,
+    *,
+    capital_factor: Callable[[int], float] | None = None,
 ) -> RoutePrices:
-    """Return the yearly cost of a metre of the best product, by road class and load.
+    """Return the yearly cost of a metre of trench, by road class, kind and load.
 
-    `capital_factor` gives the share of an investment that is due a year by its life, in place of
-    the annuity by which pipes are sized.
+    The pipes whose size is given are those of the `site`. `capital_factor` gives the share of an
+    investment that is due a year by its life, in place of the annuity by which pipes are sized.
     """
     table, t = products.offered(study), study.temperatures
     rated = table.max_temperature_c >= max(t.supply_c, t.return_c)
-    table = table[rated] if rated.any() else table
-    kw_per_kg_per_s = _HEAT_CAPACITY_KJ * abs(t.supply_c - t.return_c)
-    bore_m = table.inner_diameter_mm.to_numpy() / 1e3
-    most_kg_per_s = (
-        study.limits.velocity_m_per_s(table.dn) * _DENSITY * friction.bore_area_m2(bore_m)
-    )
-    load_kw = np.r_[0, np.geomspace(2, 4 * most_kg_per_s.max() * kw_per_kg_per_s, 60)]
-    mdot = load_kw[:, None] / kw_per_kg_per_s
-    gradient = friction.gradient_pa_per_m(
-        mdot, bore_m, table.roughness_mm.to_numpy() / 1e3, _DENSITY, _VISCOSITY
-    )
-    shares = energy.load_shares(study, study.demand.full_load_hours)
-    per_bar = pumping(study, shares).price
-    pumped = per_bar * mdot / _DENSITY * 2 * gradient / friction.PA_PER_BAR
-    # The largest product stands in where nothing is large enough; sizing then says so.
-    fits = (mdot <= most_kg_per_s) & (gradient <= (study.limits.max_pa_per_m or np.inf))
-    fits[:, bore_m.argmax()] = True
+    offered = _priced(table[rated] if rated.any() else table, study, capital_factor)
+    if study.routing.pricing == "simple":
+        prices = simple_prices(offered, study)
+    else:
+        given, status = offered.only(np.zeros(0, dtype=int)), np.zeros(0, dtype=object)
+        if site is not None and len(specs := pipe_specs(site.streets)[0].iloc[1:]):
+            known, product, _ = named_products(specs, study)
+            given = _priced(known.iloc[np.maximum(product, 0)], study, capital_factor)
+            status = specs.status.to_numpy()
+        prices = sized_prices(offered, given, status, study)
+        prices = replace(prices, simultaneity=_simultaneity(study))
+    if study.routing.connect != "profitable":
+        return prices
+    economics = study.economics
+    margin = (economics.heat_sales_price_per_mwh - economics.heat_price_per_mwh) / 1e3
+    return replace(prices, margin_per_kwh=margin * annuity.energy_factor(economics))
 
-    new, existing = [], []
+
+def _simultaneity(study: Study) -> Floats | None:
+    """Return the factor on the summed peaks by the number of consumers; None if they add up."""
+    rule, path = study.demand.simultaneity, study.demand.profiles_file
+    counts = np.arange(_MOST_CONSUMERS + 1.0)
+    if rule in FACTOR_BY_COUNT:
+        return FACTOR_BY_COUNT[rule](counts)
+    if rule == "profiles" and path is not None:
+        with suppress(InputError):  # Sizing knows which columns count, and says what is wrong.
+            table = read_table(path, encoding=study.input.encoding)
+            return profile_factor(value_columns(table, source=path).to_numpy(float).T, counts)
+    return None
+
+
+def _priced(
+    table: pd.DataFrame, study: Study, capital_factor: Callable[[int], float] | None
+) -> PricedPipes:
+    """Return the products with their yearly costs in each road class."""
+    capital, loss = [], []
     for name in study.road_classes:
-        running = loss_cost_per_m(table, study, name) + pumped
         costs = unit_costs(table, study, name)
         if capital_factor:
             lives = [each.life_years for each in products.materials_of(table, study)]
             factor = np.array([*map(capital_factor, lives)])
             costs = costs._replace(pipe_factor=factor, civil_factor=factor)
-        total = np.where(fits, costs.annual + running, np.inf)
-        new.append(total.min(axis=1))
-        existing.append(np.take_along_axis(running, total.argmin(axis=1)[:, None], axis=1)[:, 0])
-    economics = study.economics
-    margin = (economics.heat_sales_price_per_mwh - economics.heat_price_per_mwh) / 1e3
-    profitable = study.routing.connect == "profitable"
-    return RoutePrices(
-        classes=tuple(study.road_classes),
-        load_kw=load_kw,
-        new_per_m=np.maximum.accumulate(new, axis=1),
-        existing_per_m=np.maximum.accumulate(existing, axis=1),
-        margin_per_kwh=margin * annuity.energy_factor(economics) if profitable else None,
-    )
+        capital.append(costs.annual)
+        loss.append(loss_cost_per_m(table, study, name))
+    shares = energy.load_shares(study, study.demand.full_load_hours)
+    return PricedPipes(table, np.array(capital), np.array(loss), pumping(study, shares).price)

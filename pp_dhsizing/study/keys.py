@@ -72,6 +72,8 @@ def _parts(annotation: Any) -> list[Any]:
 
 def _normalised_value(value: Any, annotation: Any, name: str) -> Any:
     """Return a value in the form that its field expects: words spelled right, lists as lists."""
+    if value is None or type(value) in (int, float):  # Most are, and types are slow to look into.
+        return value
     section, origin = section_type(annotation), typing.get_origin(annotation)
     parts = _parts(annotation)
     if isinstance(value, bool) and bool not in parts and (int in parts or float in parts):

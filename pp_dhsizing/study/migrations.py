@@ -22,6 +22,7 @@ RELEASED_DEFAULTS: dict[str, Any] = {
     "pump.plant_loss_bar": 0.0,
     "pump.cost_per_kw": 0.0,
     "pump.stations": "none",
+    "routing.pricing": "simple",
     "routing.profit": "heat_margin",
     "routing.service_lines": "nearest",
     "routing.share_services": False,

@@ -19,6 +19,9 @@ class Routing(Section):
     profit: Literal["npv", "heat_margin"] = "npv"
     """What pays: that which raises the net present value of the business case, or, as in release
     0.1, that whose margin on the heat covers its pipes."""
+    pricing: Literal["as_sized", "simple"] = "as_sized"
+    """Price a trench as it will be sized: with simultaneity, growth, the order of pipe families,
+    the smallest main and the sizes of existing pipes; or, as release 0.1 did, without these."""
     service_lines: Literal["routed", "nearest"] = "routed"
     """Choose each building's street with the route, join lines that cross, and merge tees under a
     metre apart; or give every building a line of its own to the nearest street."""

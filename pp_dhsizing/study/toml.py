@@ -1,5 +1,6 @@
 """The study file: reading its text, and writing it with every setting explained."""
 
+import functools
 import re
 import textwrap
 import tomllib
@@ -123,8 +124,8 @@ def _key(key: object) -> str:
     return tomli_w.dumps({str(key): 0}).removesuffix(" = 0\n")
 
 
-def _comment(text: str | None) -> list[str]:
+@functools.cache
+def _comment(text: str | None) -> tuple[str, ...]:
     """Return a text as wrapped comment lines."""
-    return textwrap.wrap(
-        " ".join((text or "").split()), 98, initial_indent="# ", subsequent_indent="# "
-    )
+    words = " ".join((text or "").split())
+    return tuple(textwrap.wrap(words, 98, initial_indent="# ", subsequent_indent="# "))

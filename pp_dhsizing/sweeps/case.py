@@ -26,7 +26,7 @@ from pp_dhsizing.study.paths import paths_of, with_paths
 from pp_dhsizing.sweeps.grids import bears_on_sizing
 from pp_dhsizing.sweeps.hours import set_peaks
 
-_SEGMENT_COLUMNS = ["kind", "road_class", "length_m", "dn", "std_type"]
+_SEGMENT_COLUMNS = ["kind", "road_class", "length_m", "parallel_to", "dn", "std_type"]
 # The cases share one net's tables, which pandas does not guard, so threads take turns.
 _ONE_AT_A_TIME = threading.Lock()
 

@@ -7,6 +7,7 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, 
 from typing import Any
 
 from pp_dhsizing.core.progress import logger, on_progress
+from pp_dhsizing.core.threads import usable_cores
 from pp_dhsizing.study import Study
 from pp_dhsizing.sweeps.case import Batch, Result, failure, run_case
 from pp_dhsizing.sweeps.workers import Workers
@@ -43,12 +44,11 @@ def run(batch: Batch, executor: Any = None, workers: int | None = None) -> None:
 
 def default_workers(pipes: int) -> int:
     """Return the number of workers: one for each core, as far as half of the memory goes."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     try:
         memory = float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
     except (AttributeError, ValueError, OSError):
         memory = 16e9
-    return max(min(cores or 1, int(memory / 2 / (_BYTES_AT_REST + _BYTES_PER_PIPE * pipes))), 1)
+    return max(min(usable_cores(), int(memory / 2 / (_BYTES_AT_REST + _BYTES_PER_PIPE * pipes))), 1)
 
 
 def _run_here(batch: Batch, workers: int) -> None:

@@ -47,7 +47,7 @@ class Sweep:
     def _sized(self) -> dict[int, pd.DataFrame]:
         """Return the segments of each case that has a design."""
         found = {case: each.segments for case, each in enumerate(self.results)}
-        return {case: segments for case, segments in found.items() if segments is not None}
+        return _numbered_alike({case: each for case, each in found.items() if each is not None})
 
     @cached_property
     def segments(self) -> pd.DataFrame:
@@ -61,7 +61,10 @@ class Sweep:
         )
         least, most = dn.min(axis=1), dn.max(axis=1)
         stable = (least == most) & dn.notna().all(axis=1)
-        first = next(iter(self._sized.values())).drop(columns=["dn", "std_type"])
+        first, *others = (each.drop(columns=["dn", "std_type"]) for each in self._sized.values())
+        for other in others:
+            if not (known := other.index.isin(first.index)).all():
+                first = pd.concat([first, other[~known]])
         spread = pd.DataFrame({"stable": stable, "dn_min": least, "dn_max": most})
         return pd.concat([first, spread, dn, std_type], axis=1)
 
@@ -125,6 +128,27 @@ class Sweep:
 
     def _by_segment(self, case: int, name: str) -> dict[int, Any]:
         return self._sized[case][name].to_dict() if case in self._sized else {}
+
+
+def _numbered_alike(sized: dict[int, pd.DataFrame]) -> dict[int, pd.DataFrame]:
+    """Return the cases' segments, with one number for the same parallel pair in all of them.
+
+    Each case lays its own pairs, and numbers them from the net's last segment on.
+    """
+    numbers: dict[tuple[int, int], int] = {}
+    alike = dict(sized)
+    for case, segments in sized.items():
+        if "parallel_to" not in segments:
+            continue
+        beside = segments.parallel_to.dropna()
+        place = beside.groupby(beside).cumcount()
+        pairs = {own: (beside[own], place[own]) for own in beside.index}
+        for own, pair in pairs.items():
+            if pair not in numbers:
+                taken = numbers.values()
+                numbers[pair] = int(max(segments.index.max(), *taken) + 1 if own in taken else own)
+        alike[case] = segments.rename({own: numbers[pair] for own, pair in pairs.items()})
+    return alike
 
 
 def as_text(value: Any) -> str:

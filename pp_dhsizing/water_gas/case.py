@@ -127,7 +127,7 @@ class LoadCase:
             case = replace(case, flow=circuit.balanced(case, choice) if flow is None else flow)
             before, demand = p_bar, own
             if choice is not None:
-                found = case.potentials(case.drop(*case.as_chosen(choice)))[:-1] + offset
+                found = case.chosen_potentials(choice)[:-1] + offset
                 p_bar = np.where(graph.side != 0, circuit.potential.pressure_bar(found), np.nan)
             if len(regulators):
                 demand = own + graph.at_nodes(regulators.inlet, fed(case)[regulators.index])

@@ -87,7 +87,9 @@ class OnePipeHydraulics(Hydraulics):
 
     @property
     def drops_bar(self) -> Floats:
-        return self.branching.summed(self.path_drops / self.per_bar[:, None])
+        return self._table(
+            "", lambda links: self.path_drops(links) / self.per_bar[links, None], np.add
+        )
 
     def stand_in(self, choice: Ints) -> Floats:
         """Return by link the loss coefficient with which pandapipes gives these drops."""

@@ -30,7 +30,7 @@ def describe(cases: list[LoadCase], fires: Fires, trial: WaterGasTrial) -> Descr
     circuit, state = cases[0].circuit, trial.states[0]
     system = circuit.system
     case, choice, branching = state.hydraulics, trial.choice, system.branching
-    lost = np.abs(case.drop(*case.as_chosen(choice))) / case.per_bar
+    lost = np.abs(case.chosen_drops(choice)) / case.per_bar
     segments = {
         "v_m_per_s": branching.largest(state.speed(choice)),
         "dp_bar": branching.summed(lost),

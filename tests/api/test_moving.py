@@ -16,7 +16,7 @@ import shapely
 from typer.testing import CliRunner
 
 import pp_dhsizing as dhs
-from pp_dhsizing.catalogue.products import built_in
+from pp_dhsizing.catalogue.reading import built_in
 from pp_dhsizing.cli import app
 from pp_dhsizing.cli.nets import net_and_study
 from pp_dhsizing.network.record import study_of

@@ -138,9 +138,10 @@ def test_help_loads_no_heavy_library():
 def test_ctrl_c_while_writing_leaves_nothing(layers, tmp_path):
     before = set(tmp_path.iterdir())
     script = (
-        "import os, signal, pandapipes; from pp_dhsizing.cli import main;"
+        "import os, signal, pyogrio; from pp_dhsizing.cli import main;"
         "signal.signal(signal.SIGINT, signal.default_int_handler);"
-        f"pandapipes.to_json = lambda net: os.kill(os.getpid(), {int(signal.SIGINT)}); main()"
+        f"pyogrio.write_dataframe = lambda *_, **__: os.kill(os.getpid(), {int(signal.SIGINT)});"
+        "main()"
     )
     done = subprocess.run(
         [sys.executable, "-c", script, *layers, "--out", tmp_path / "out"],

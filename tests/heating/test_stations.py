@@ -8,6 +8,8 @@ import pandapipes as pp
 import pytest
 
 import pp_dhsizing as dhs
+from pp_dhsizing.api.prepare import prepare
+from pp_dhsizing.heating.stations import city, placing, sizes
 from tests.heating import towns
 
 
@@ -165,3 +167,47 @@ def test_the_sensitivity_counts_the_stations(slope):
     design = slope[1]
     same = dhs.sensitivity(design, ranges={"economics.interest": [design.study.economics.interest]})
     assert same.cases.annual_cost[0] == pytest.approx(design.summary["annual_cost"], rel=1e-5)
+
+
+@pytest.fixture
+def as_a_city(monkeypatch):
+    """Small networks take the way of a city, and the stages that they pass are listed."""
+    monkeypatch.setattr(placing, "CITY_SEGMENTS", 0)
+    monkeypatch.setattr(sizes, "CITY_SEGMENTS", 0)
+    monkeypatch.setattr(sizes, "_SMALL", 0)
+    stages = []
+    with dhs.on_progress(lambda progress: stages.append(progress.stage)):
+        yield stages
+
+
+def test_a_city_that_needs_stations_is_not_sized_without_them(line, as_a_city):
+    design = dhs.size_network(copy.deepcopy(line[0]))
+    assert "Finding the least-cost sizes" not in as_a_city
+    assert_holds(design)
+    assert design.summary["optimality_gap"] <= 1e-4
+    assert design.summary["annual_cost"] == pytest.approx(line[1].summary["annual_cost"], rel=5e-3)
+    assert design.summary["saving"]["annual_cost"] > 0
+
+
+@pytest.mark.parametrize("houses", [20, 300])
+def test_the_bounds_without_stations_are_just_below_the_designs_without(houses):
+    net = towns.line(8000, houses, peak_kw=6000 / houses)
+    model = prepare(net, None)
+    least = city.least_without(model, city.proposed(model)[1])
+    summary = dhs.size_network(net, model.study.updated({"pump.stations": "none"})).summary
+    assert 0.9 * summary["annual_cost"] < least.design < summary["annual_cost"]
+    assert least.design < least.rule < summary["baseline"]["annual_cost"]
+
+
+def test_a_city_that_needs_no_station_gets_the_design_without(as_a_city):
+    net = towns.line(length_m=600, houses=6)
+    design = dhs.size_network(copy.deepcopy(net))
+    without = dhs.size_network(net, design.study.updated({"pump.stations": "none"}))
+    assert design.stations.empty
+    assert design.segments.std_type.tolist() == without.segments.std_type.tolist()
+
+
+def test_a_city_on_a_slope_gets_its_pressure_zone(slope, as_a_city):
+    design = dhs.size_network(copy.deepcopy(slope[0]))
+    assert_holds(design)
+    assert design.summary["annual_cost"] == pytest.approx(slope[1].summary["annual_cost"], rel=0.02)

@@ -8,7 +8,7 @@ import pytest
 from pp_dhsizing.core.forest import Forest
 from pp_dhsizing.optimise.problems import TreeProblem
 from pp_dhsizing.optimise.stations.problem import BOOSTER, CONTROL, EXCHANGER, StationProblem, zoned
-from pp_dhsizing.optimise.stations.search import best_design, cost_without_limits
+from pp_dhsizing.optimise.stations.search import best_design, without_limits
 from pp_dhsizing.optimise.stations.sections import size_plan
 
 N, K, NEED, MOST = 5, 4, 0.6, 6.0
@@ -98,7 +98,7 @@ def test_placement_equals_exhaustive_search(seed):
     costs = [least_cost(problem, plan) for plan in plans]
     found = best_design(problem, np.full(N, K - 1), cutoff=costs[0])
     assert (costs[0] if found is None else found.cost) == pytest.approx(min(costs), rel=1e-6)
-    assert cost_without_limits(problem) <= min(costs)
+    assert without_limits(problem)[0] <= min(costs)
 
 
 @pytest.mark.parametrize("seed", range(4))

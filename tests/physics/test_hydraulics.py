@@ -83,12 +83,13 @@ def test_tees_meet_the_published_coefficients():
     }
     own = random.uniform(10, 4000, 400)
     for leg, (dividing, combining) in published.items():
-        given = (np.full(400, leg), own, own * w**2, share)
+        given = (leg, own, own * w**2, share)
         assert fittings.dividing_pa(*given) / own == pytest.approx(dividing)
         assert fittings.combining_pa(*given, q) / own == pytest.approx(combining)
 
 
 def test_a_leg_without_flow_has_a_finite_loss():
-    legs, none = np.array(list(Leg)), np.zeros(len(Leg))
-    assert np.abs(fittings.dividing_pa(legs, none, none + 500, none)).max() == 500
-    assert np.abs(fittings.combining_pa(legs, none, none + 500, none, none + 1)).max() == 500
+    none = np.zeros(1)
+    dividing = [fittings.dividing_pa(leg, none, none + 500, none) for leg in Leg]
+    combining = [fittings.combining_pa(leg, none, none + 500, none, none + 1) for leg in Leg]
+    assert np.abs(dividing).max() == np.abs(combining).max() == 500

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import pp_dhsizing as dhs
-from pp_dhsizing.report import quantities, workbook
+from pp_dhsizing.report import long_sheet, quantities, workbook
 from pp_dhsizing.report.write import write_report
 
 FILE = "bill_of_quantities.xlsx"
@@ -138,6 +138,28 @@ def test_long_numbers_and_dates_of_the_input_are_kept(designs, tmp_path):
     first = read(tmp_path)[1]["Consumers"].iloc[0]
     assert (first.parcel, first.surveyed[:10]) == (str(2**60 + 1), "2020-01-02")
     assert (first.Consumer, first.Segment) == (0, design.consumers.segment[0])
+
+
+def test_a_long_sheet_holds_what_xlsxwriter_would_write(designs, tmp_path, monkeypatch):
+    design = designs("texts")
+    odd = [None, "", "a & <b>", " =1+1", "_x0041_", True, 2**60, 1e-300, math.inf, "😀" * 20_000]
+    consumers = design.consumers.iloc[[0, 1] * 5].reset_index(drop=True).assign(odd=odd)
+    consumers = pd.concat([consumers, design.consumers], ignore_index=True)
+    design = dataclasses.replace(design, consumers=consumers)
+
+    def cells():
+        write_report(design, tmp_path)
+        book = openpyxl.load_workbook(tmp_path / FILE, read_only=True)
+        looks = ("value", "data_type", "number_format", "alignment")
+        rows = [[[getattr(c, look) for look in looks] for c in row] for row in book["Consumers"]]
+        book.close()
+        sheet = openpyxl.load_workbook(tmp_path / FILE)["Consumers"]
+        return rows, [c.quotePrefix for row in sheet for c in row], sheet.auto_filter.ref
+
+    usual = cells()
+    monkeypatch.setattr("pp_dhsizing.report.sheet._LONG_ROWS", 1)
+    assert long_sheet.is_possible() and cells() == usual
+    assert len(usual[0]) == 3 + len(consumers)
 
 
 def test_a_run_writes_both_files(designs, tmp_path):

@@ -7,7 +7,7 @@ from itertools import combinations, pairwise
 import numpy as np
 import pytest
 
-from pp_dhsizing.routing import bound, relaxation
+from pp_dhsizing.routing import bound, chains, groups, relaxation
 from pp_dhsizing.routing.bound import lower_bound, routing_gap
 from pp_dhsizing.routing.problem import RoutePrices
 from pp_dhsizing.routing.solve import route
@@ -17,6 +17,7 @@ from tests.routing.route_cases import KINDS, exact, price_table, problem_of, tow
 STEPS = np.outer([1.0, 1.3, 1.7], [30, 30, 45, 46, 70, 72, 110, 115, 400])
 LOAD_KW = np.array([0.0, 150, 200, 500, 600, 1200, 1500, 3000, 9000])
 STEPPED = RoutePrices(("green", "sidewalk", "road"), LOAD_KW, STEPS, 0.3 * STEPS)
+REPLACED = np.where(LOAD_KW <= 500, 4.0, 1.15 * STEPS)
 
 
 @pytest.fixture(params=["branching", "relaxation", "chains"])
@@ -24,9 +25,19 @@ def method(request, monkeypatch):
     if request.param != "branching":
         monkeypatch.setattr(bound, "MOST_RINGS", 0)
     if request.param == "chains":  # As in a city.
-        monkeypatch.setattr(relaxation, "_ENOUGH_GROUPS", np.inf)
-        monkeypatch.setattr(relaxation, "_MOST_GROUPS", 3)
+        monkeypatch.setattr(relaxation, "_EFFORTS", [relaxation._EFFORTS[-1]._replace(reach=(0,))])
+        monkeypatch.setattr(groups, "_GROWTH", 2)
+        monkeypatch.setattr(chains, "_MOST_STEPS", 2)
     return request.param
+
+
+def trench_cost(problem, edge, load_kw, consumers):
+    if (factor := problem.prices.simultaneity) is not None:
+        load_kw *= factor[min(consumers, len(factor) - 1)]
+    table = price_table(problem, edge)
+    if problem.existing[edge] and problem.prices.by_kind_per_m is not None:
+        table = REPLACED[problem.road_class[edge]]
+    return problem.length_m[edge] * np.interp(load_kw, LOAD_KW, table)
 
 
 def cheapest_of_all(problem):
@@ -46,12 +57,13 @@ def cheapest_of_all(problem):
         if not nodes <= way.keys():
             continue
         load_kw, needed, cost = problem.load_kw.copy(), problem.terminal.copy(), 0.0
+        count = problem.consumers_at.copy()
         for node in reversed(order[len(plants) :]):
             above, edge = way[node]
             if needed[node] or edge in forced:
-                per_m = np.interp(load_kw[node], LOAD_KW, price_table(problem, edge))
-                cost += problem.length_m[edge] * per_m
+                cost += trench_cost(problem, edge, load_kw[node], count[node])
                 load_kw[above] += load_kw[node]
+                count[above] += count[node]
                 needed[above] = True
         best = min(best, cost)
     return best
@@ -65,7 +77,16 @@ def small_case(seed):
     edges = [(a, b, rng.uniform(0, 100), rng.integers(1 + seed % 3)) for a, b in pairs]
     loads = {node: rng.uniform(20, 900) * (rng.random() > 0.1) for node in rng.choice(7, 6)}
     problem = replace(problem_of(edges, loads, plants=range(1 + seed % 2)), prices=STEPPED)
-    return with_forced(problem, seed) if seed % 5 == 0 else problem
+    if seed % 4 == 1:
+        prices = replace(STEPPED, simultaneity=np.maximum(1 - np.arange(30) / 30, 0.4))
+        consumers = rng.integers(1, 9, len(problem.load_kw)) * (problem.load_kw > 0)
+        problem = replace(problem, prices=prices, consumers=consumers)
+    if seed % 5 < 2:
+        problem = with_forced(problem, seed)
+    if seed % 5 == 1:  # Existing pipes that are too small for some loads.
+        prices = replace(problem.prices, by_kind_per_m=np.array([STEPS, REPLACED]))
+        problem = replace(problem, prices=prices, kind=2 * problem.existing)
+    return problem
 
 
 @cache
@@ -95,18 +116,24 @@ def test_no_forest_is_cheaper_than_the_bound(method):
     assert np.median(shares) > (0.995 if method == "branching" else 0.8)
 
 
+def test_the_search_finds_the_cheapest_forest_and_states_its_cost():
+    for seed in range(30):
+        problem, best, (found, _) = solved(seed)
+        if lower_bound(problem, found) is not None:  # No forced edges close a ring.
+            assert found.cost == pytest.approx(cost_of(problem, found))
+            assert route(problem).cost == pytest.approx(best), seed
+
+
 def cost_of(problem, found):
     ends = np.c_[problem.edge_from, problem.edge_to]
     ends = np.where(found.reverse[:, None], ends[:, ::-1], ends)
     edges = np.flatnonzero(found.used)
 
-    def beyond_kw(node):
-        return problem.load_kw[node] + sum(beyond_kw(b) for a, b in ends[edges] if a == node)
+    def beyond(node, values):
+        return values[node] + sum(beyond(b, values) for a, b in ends[edges] if a == node)
 
-    return sum(
-        problem.length_m[e] * np.interp(beyond_kw(ends[e, 1]), LOAD_KW, price_table(problem, e))
-        for e in edges
-    )
+    amounts = problem.load_kw, problem.consumers_at
+    return sum(trench_cost(problem, e, *(beyond(ends[e, 1], v) for v in amounts)) for e in edges)
 
 
 @pytest.mark.parametrize("kind", ["plain", "forced", "capacity"])
@@ -135,6 +162,28 @@ def test_no_gap_is_stated_for_what_the_bound_does_not_cover():
         assert routing_gap(problem, route(problem)) is None
 
 
+def test_a_pipe_that_is_overloaded_in_every_route_does_not_shrink_the_gap(monkeypatch):
+    monkeypatch.setattr(bound, "MOST_RINGS", 0)
+    edges = [(0, 1, 10), (1, 2, 50), (2, 3, 30), (3, 4, 40), (4, 1, 60), (2, 4, 45)]
+    problem = problem_of(edges, {2: 170, 3: 400, 4: 300}, existing=(0,))
+    gaps = []
+    for most_kw in (np.inf, 600):
+        kinds = {"by_kind_per_m": np.array([STEPS] * 2), "most_kw": np.array([np.inf, most_kw])}
+        each = replace(problem, prices=replace(STEPPED, **kinds), kind=2 * problem.existing)
+        gaps.append(routing_gap(each, route(each)))
+    assert gaps[0] == pytest.approx(gaps[1], rel=1e-3)
+    assert gaps[0] > 0
+
+
+def test_the_bound_opens_no_ring_at_an_existing_pipe():
+    """Feeding node 2 the other way round would spare the replacement, but would close a ring."""
+    edges = [(0, 1, 100), (1, 2, 100), (2, 3, 20), (3, 0, 20)]
+    problem = problem_of(edges, {1: 100, 2: 900, 3: 50}, existing=(0, 1))
+    prices = replace(STEPPED, by_kind_per_m=np.array([STEPS, REPLACED]))
+    problem = replace(problem, prices=prices, kind=2 * problem.existing)
+    assert routing_gap(problem, route(problem)) < 0.005
+
+
 def test_a_town_with_many_rings_gets_the_same_close_bound_each_time():
     problem = town(1, junctions=40, buildings=30)
     found = route(problem, rough=True)
@@ -152,6 +201,5 @@ def test_tolls_on_long_streets_come_close_to_the_optimum_from_below(seed, monkey
     problem = replace(problem, prices=replace(STEPPED, new_per_m=concave))
     poor = route(replace(problem, length_m=1 / problem.length_m), rough=True)
     monkeypatch.setattr(bound, "MOST_RINGS", 0)
-    monkeypatch.setattr(relaxation, "_ENOUGH_GROUPS", np.inf)
     least = lower_bound(problem, replace(poor, cost=cost_of(problem, poor)))
     assert 0.8 < least / cheapest_of_all(problem) <= 1 + 1e-9

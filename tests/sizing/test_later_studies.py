@@ -43,7 +43,7 @@ def test_a_setting_that_comes_too_late_is_named_each_time():
 
 
 def test_a_flow_that_no_pipe_carries_is_refused_after_one_pipeflow(monkeypatch):
-    net, flows = dhs.build_network(*town(houses=60, load_kw=(6000, 8000))), []
+    net, flows = dhs.build_network(*town(houses=60, load_kw=(150_000, 200_000))), []
     monkeypatch.setattr(pp, "pipeflow", lambda *a, run=pp.pipeflow, **k: flows.append(run(*a, **k)))
     with pytest.raises(dhs.InfeasibleError, match=r"DN1000\) has a velocity.*at 4999.*, 53999"):
         dhs.size_network(net)

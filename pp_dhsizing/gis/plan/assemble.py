@@ -76,6 +76,7 @@ def assemble(
     if given is not None:
         for column in ("kind", "length_m"):
             table[column] = table[column].mask(given[column].notna(), given[column])
+        table["line"] = given["line"].to_numpy()
         table["old_std_type"] = given["old_std_type"].to_numpy(object, na_value=None)
         table["second_way"] = given["second_way"].eq(True).to_numpy()
         # Of a line that is cut into several segments, that nearest to the plant has its station.

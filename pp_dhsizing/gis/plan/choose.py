@@ -6,6 +6,7 @@ import numpy as np
 
 from pp_dhsizing.core.arrays import Bools, Floats, Ints
 from pp_dhsizing.core.findings import some
+from pp_dhsizing.core.forks import meanwhile
 from pp_dhsizing.errors import InfeasibleError
 from pp_dhsizing.gis.plan.geometry.graph import LINK, line_names
 from pp_dhsizing.gis.plan.geometry.plane import Shapes, group_argmin
@@ -26,13 +27,14 @@ def choose_trenches(
     """Return the connection with only the pieces that get a trench."""
     capacity_kw = _capacities(connection, job, simultaneity)
     margin = prices.margin_per_kwh if job.routing.connect == "profitable" else None
-    chosen = find_trenches(connection, capacity_kw, job, prices, margin)
-    reason = _explain(connection, chosen.buildings >= 0, capacity_kw, job, margin)
+    chosen, prove = find_trenches(connection, capacity_kw, job, prices, margin)
+    reason = _explain(connection, chosen.buildings >= 0, capacity_kw, job, prices, margin)
     chosen = drop_idle(replace(chosen, reason=reason), connection.plants, job)
     if job.routing.secures_supply:
         chosen = with_rings(chosen, capacity_kw, job, prices, lambda c: _fitted(c, job, prices))
     else:
-        chosen = _fitted(chosen, job, prices)
+        with meanwhile(prove) as gap:
+            chosen = replace(_fitted(chosen, job, prices), routing_gap=gap())
     _report_links(chosen, job)
     return chosen
 
@@ -97,7 +99,12 @@ def _capacities(connection: Connection, job: Job, simultaneity: str) -> Floats:
 
 
 def _explain(
-    connection: Connection, served: Bools, capacity_kw: Floats, job: Job, margin: float | None
+    connection: Connection,
+    served: Bools,
+    capacity_kw: Floats,
+    job: Job,
+    prices: RoutePrices,
+    margin: float | None,
 ) -> Shapes:
     """Return why each building is not connected, now with those that routing left out.
 
@@ -120,10 +127,10 @@ def _explain(
     too_big = peak_kw[left] > spare_kw[part[buildings[left]]]
     if not served.any():
         raise InfeasibleError(_why_none(connection, left, bool(too_big.all()), job, margin or 0))
-    reason = connection.reason.copy()
-    reason[left] = np.where(
-        too_big, "the plants have no capacity left for it", "it does not pay at the sales price"
-    )
+    reason, unprofitable = connection.reason.copy(), "it does not pay at the sales price"
+    if prices.most_kw is not None and np.isfinite(prices.most_kw).any():
+        unprofitable += ", or an existing pipe has no room for it"
+    reason[left] = np.where(too_big, "the plants have no capacity left for it", unprofitable)
     report_unconnected(job, left, reason)
     return reason
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from pp_dhsizing.core.arrays import Ints
 from pp_dhsizing.gis.plan.geometry.graph import TAGS, StreetGraph
 from pp_dhsizing.gis.site import OSM_ID
 
@@ -21,10 +22,11 @@ class Legend:
     specs: pd.DataFrame
 
 
-def street_graph(
-    streets: gpd.GeoDataFrame, classes: Sequence[str], service_class: str
-) -> tuple[StreetGraph, Legend]:
-    """Return the streets as a graph in which no line is joined to another yet, and its legend."""
+def pipe_specs(streets: gpd.GeoDataFrame) -> tuple[pd.DataFrame, Ints]:
+    """Return the streets' distinct `status`, `std_type` and `dn`, and each street's row of them.
+
+    The first row is a new pipe of no given size.
+    """
     specs = pd.DataFrame(
         {
             "status": ["new", *streets["status"]],
@@ -37,9 +39,16 @@ def street_graph(
     specs = specs.iloc[np.unique(code, return_index=True)[1]].reset_index(drop=True)
     specs["std_type"] = np.where(specs.std_type == "", None, specs.std_type)
     specs["dn"] = np.where(specs.dn == 0, np.nan, specs.dn).astype(float)
+    return specs, code[1:]
 
+
+def street_graph(
+    streets: gpd.GeoDataFrame, classes: Sequence[str], service_class: str
+) -> tuple[StreetGraph, Legend]:
+    """Return the streets as a graph in which no line is joined to another yet, and its legend."""
+    specs, spec = pipe_specs(streets)
     tags = np.zeros(len(streets), dtype=TAGS)
-    tags["line"], tags["row"], tags["spec"] = np.arange(len(streets)), streets["row"], code[1:]
+    tags["line"], tags["row"], tags["spec"] = np.arange(len(streets)), streets["row"], spec
     tags["osm"] = streets["noun"] == OSM_ID
     tags["road_class"] = pd.Index(classes).get_indexer(streets["road_class"])
     tags["level"], tags["tappable"] = streets["level"], True

@@ -1,6 +1,8 @@
 """Find the trenches: route the mains, and fit the service lines to them."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +14,7 @@ from pp_dhsizing.gis.plan.repair.noding import without_splits
 from pp_dhsizing.gis.plan.service_lines.alternatives import reconnect
 from pp_dhsizing.gis.plan.service_lines.crossings import join_crossings
 from pp_dhsizing.gis.plan.service_lines.job import Connection, Job
+from pp_dhsizing.gis.plan.service_lines.network import trench_kinds
 from pp_dhsizing.gis.plan.service_lines.passages import report_passages
 from pp_dhsizing.gis.plan.service_lines.sharing import share_lines
 from pp_dhsizing.gis.plan.service_lines.tees import merge_tees
@@ -36,8 +39,10 @@ class _Routed(NamedTuple):
 
 def find_trenches(
     nearest: Connection, capacity_kw: Floats, job: Job, prices: RoutePrices, margin: float | None
-) -> Connection:
-    """Return the pieces that get a trench, with vertex -1 for what routing leaves out.
+) -> tuple[Connection, Callable[[], float | None]]:
+    """Return the pieces that get a trench, and a function that proves the gap of that choice.
+
+    What routing leaves out has the vertex -1.
 
     Parameters
     ----------
@@ -64,8 +69,8 @@ def find_trenches(
         found.append(routed(nearest))
     best = min(found, key=lambda each: (each.missing_kw, each.cost))
     if routing.secures_supply:  # The bound knows nothing of the rings that follow.
-        return best.network
-    return replace(best.network, routing_gap=routing_gap(best.problem, best.route))
+        return best.network, lambda: None
+    return best.network, partial(routing_gap, best.problem, best.route)
 
 
 def fit_service_lines(network: Connection, job: Job, prices: RoutePrices) -> Connection:
@@ -91,7 +96,8 @@ def _route(
     """Return the router's choice among the pieces of a graph."""
     graph, demands = connection.graph, job.site.demands
     stops = graph.mark(np.r_[connection.plants, connection.buildings])
-    runs = find_runs(graph, ("road_class", "forced", "existing"), stops)
+    by_kind = () if prices.by_kind_per_m is None else ("spec", "role")
+    runs = find_runs(graph, ("road_class", "forced", "existing", *by_kind), stops)
     # The router sees the same problem in whatever order and CRS the layers came.
     vertices = np.unique(runs.ends)
     vertices = vertices[np.argsort(sort_key(graph.xy[vertices]), kind="stable")]
@@ -124,6 +130,8 @@ def _route(
         capacity_kw=capacity_kw[plants],
         prices=prices,
         revenue=revenue,
+        kind=trench_kinds(tags[edges]),
+        consumers=per_node((demands["peak_kw"] > 0).to_numpy(float)).astype(int),
     )
     found = route(problem, rough=rough)
     served = (at >= 0) & found.served[at]

@@ -147,6 +147,6 @@ def check_size(source: str, *, features: int, vertices: int = 0) -> None:
     ):
         if count > limit:
             raise InputError(
-                f"{source} has more than {limit:,} {what}, which is the limit. Clip it to the "
-                "area of the project."
+                f"{source} has more than {limit:,} {what}, which is the limit: it has {count:,}. "
+                "Clip it to the area of the project."
             )

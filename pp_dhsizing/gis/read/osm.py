@@ -61,9 +61,11 @@ def with_tags(features: gpd.GeoDataFrame, keys: Iterable[str | None]) -> pd.Data
     if "other_tags" not in features:
         return features
     packed = features["other_tags"].astype("string")
-    tags = {
-        key: packed.str.extract(rf'(?:^|,)"{re.escape(key)}"=>"((?:[^"\\]|\\.)*)"')[0]
-        for key in set(keys)
-        if key and not matching_names(features.columns, key)
-    }
-    return features.assign(**{key: tags[key].array for key in sorted(tags) if tags[key].count()})
+    texts, tags = packed.fillna("").tolist(), {}
+    for key in set(keys):
+        if key and not matching_names(features.columns, key):
+            tag = re.compile(rf'(?:^|,)"{re.escape(key)}"=>"((?:[^"\\]|\\.)*)"')
+            found = [tag.search(text) if key in text else None for text in texts]
+            if any(found):
+                tags[key] = pd.array([each and each[1] for each in found], dtype=packed.dtype)
+    return features.assign(**dict(sorted(tags.items())))

@@ -24,7 +24,18 @@ _BLANKS = re.compile(r"nan|NaN|NAN|NaT|(?i:none|null|<null>|<na>)")
 
 def as_texts(values: pd.Series) -> pd.Series:
     """Return each value as text, by `as_text`."""
-    return pd.Series([as_text(value) for value in values.tolist()], values.index, dtype=object)
+    cells = values.tolist()
+    # Texts repeat. Other values may be equal and yet read differently, as 1 and True do.
+    of_text = {text: as_text(text) for text in {cell for cell in cells if type(cell) is str}}
+    texts = [
+        of_text[cell]
+        if type(cell) is str
+        else ""
+        if cell is None or cell is pd.NA
+        else as_text(cell)
+        for cell in cells
+    ]
+    return pd.Series(texts, values.index, dtype=object)
 
 
 def words(text: str) -> list[str]:

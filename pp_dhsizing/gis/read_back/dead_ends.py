@@ -44,9 +44,15 @@ def without_dead_ends(layout: Layout, loaded: pd.Series) -> Layout:
     stays = np.array([bool(at[node]) or node in served for node in layout.nodes.index])
     anew = np.r_[np.cumsum(stays) - 1, -1]  # The last entry is for the node -1.
     kept = segments.drop(dropped)
+    nodes = layout.nodes[stays].reset_index(drop=True)
+    if "parallel_to" in nodes:
+        # Where the node that others lay beside is gone, the first of them takes its place.
+        first = nodes.index.to_series().groupby(nodes.parallel_to).transform("min")
+        beside = nodes.parallel_to.map(pd.Series(anew[:-1])[stays]).fillna(first)
+        nodes["parallel_to"] = beside.where(beside != nodes.index)
     return replace(
         layout,
-        nodes=layout.nodes[stays].reset_index(drop=True),
+        nodes=nodes,
         segments=kept.assign(from_node=anew[kept["from_node"]], to_node=anew[kept["to_node"]]),
         demands=layout.demands.assign(node=anew[layout.demands["node"]]),
         plants=layout.plants.assign(node=anew[layout.plants["node"]]),

@@ -32,6 +32,7 @@ from pp_dhsizing.gis.read_back.consumers import exported_buildings, is_exported,
 from pp_dhsizing.gis.read_back.dead_ends import without_dead_ends
 from pp_dhsizing.gis.read_back.files import Network
 from pp_dhsizing.gis.read_back.lines import loose_ends, network_lines
+from pp_dhsizing.gis.read_back.parallel import with_pairs_apart
 from pp_dhsizing.gis.read_back.settings import changed, for_lines
 from pp_dhsizing.gis.site import Site
 from pp_dhsizing.gis.write.record import FOOTPRINTS, Record
@@ -112,6 +113,7 @@ def read_drawn(
     site = Site(reference.frame, lines, own, demands, active, no_go, findings, houses.numbering)
     layout = _with_idle_plants(drawn_layout(site, layout_study), points[idle], reference.frame)
     _restore_lengths(layout.segments, lines)
+    layout = with_pairs_apart(layout, lines["row"].reset_index(drop=True), pipes, houses)
     loaded = lines["segment"][lines["unchanged"] & (lines["load_kw"] > 0)]
     return without_dead_ends(layout, loaded), study
 

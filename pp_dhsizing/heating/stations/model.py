@@ -4,7 +4,7 @@ Its graph is that of the net without them, so segments, loads and fittings stay 
 stations' components are put in for each pipeflow.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -22,7 +22,7 @@ from pp_dhsizing.heating.stations import components, results, sites
 from pp_dhsizing.heating.stations.setting import Setting, levels_behind, setting_for
 from pp_dhsizing.network import pipeflow, stations
 from pp_dhsizing.network.net import Net
-from pp_dhsizing.optimise.stations.problem import EXCHANGER, MOST_LOST_SHARE, Zoned, running, zoned
+from pp_dhsizing.optimise.stations.problem import EXCHANGER, MOST_LOST_SHARE
 from pp_dhsizing.sizing.description import Description
 from pp_dhsizing.sizing.hydraulics import Hydraulics
 from pp_dhsizing.sizing.model import UNCALIBRATED, Calibration, Trial
@@ -76,11 +76,11 @@ class StationModel(HeatModel):
         left = 1 - np.minimum(self._lost_share, MOST_LOST_SHARE) * conditions.adjustable
         self.conditions = replace(conditions, mdot=conditions.mdot / left)
         self.cases = [HeatCase(self, self.net, self.graph, None)]
+        self.cases[0].last_tables = bare.cases[0].last_tables
         known = (self.cases[0].uncalibrated,)
         self._uncalibrated = StationCalibration(known, self.conditions.mdot, self.mode)
         self._last_bypass = {}
-        self._zoned_for: Hydraulics | None = None
-        self._zones: list[tuple[Zoned, Ints]] = []
+        self._runner: tuple[Hydraulics, Callable[[Ints], list[sites.SizedRun]]] | None = None
 
     def at_prices(self, study: Study) -> Self:
         # The year is priced at the flows without exchangers, as it was for sizing.
@@ -94,16 +94,11 @@ class StationModel(HeatModel):
         return point
 
     def keeps_pressures(self, cases: Sequence[Hydraulics], choice: Ints) -> bool:
-        case, plan = cases[0].bare or cases[0], self.plan
+        case = cases[0].bare or cases[0]
         # The gradient rule tries many sizes at the same flows.
-        if self._zoned_for is not case:
-            self._zoned_for, self._zones = case, []
-            for problem, rows in sites.station_problems(self, case, plan):
-                zones = zoned(problem, plan[rows] == EXCHANGER, most_lost=np.inf)
-                assert zones is not None
-                self._zones.append((zones, rows))
-        runs = (running(zones, plan[rows], choice[rows]) for zones, rows in self._zones)
-        return all(run.excess.max() <= 1e-7 for run in runs)
+        if self._runner is None or self._runner[0] is not case:
+            self._runner = case, sites.runner(self, case, self.plan)
+        return all(each.run.excess.max() <= 1e-7 for each in self._runner[1](choice))
 
     def adjusted(self, choice: Ints) -> Net:
         return self.simulate(choice).net
@@ -180,8 +175,7 @@ class StationModel(HeatModel):
     def _net_at(self, case: HeatCase, choice: Ints, point: OperatingPoint) -> Net:
         assert isinstance(point, StationPoint)
         net = super()._net_at(case, choice, point)
-        for station in components.components(self, point.setting, point.exchanged):
-            stations.put_in(net, station)
+        stations.put_in(net, list(components.components(self, point.setting, point.exchanged)))
         return net
 
     def _as_measured(self, outcome: Outcome) -> Outcome:

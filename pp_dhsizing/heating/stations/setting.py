@@ -9,16 +9,13 @@ from pp_dhsizing.core.arrays import Floats, Ints
 from pp_dhsizing.core.forest import Forest
 from pp_dhsizing.heating.levels import Levels, Overshoot
 from pp_dhsizing.heating.model import HeatModel
-from pp_dhsizing.heating.stations.sites import last_segments, station_problems
+from pp_dhsizing.heating.stations.sites import last_segments, runner
 from pp_dhsizing.optimise.stations.problem import (
     BOOSTER,
     CONTROL,
     EXCHANGER,
     Running,
     Zoned,
-    picked,
-    running,
-    zoned,
 )
 from pp_dhsizing.sizing.hydraulics import Hydraulics
 
@@ -58,18 +55,16 @@ def setting_for(model: HeatModel, case: Hydraulics, plan: Ints, choice: Ints) ->
     graph, zone_of = model.graph, model.segments.table.zone.to_numpy()
     lift, static = case.lifts(choice), model.cases[0].levels.static
     section, extra, holds, found = np.full(len(plan), -1), np.zeros(len(plan) + 1), True, []
-    drops = case.drop(*case.as_chosen(choice)) * (graph.pipe >= 0)
+    drops = case.chosen_drops(choice) * (graph.pipe >= 0)
     friction = case.potentials(drops)[graph.near[model.branching.heads]]
-    for problem, rows in station_problems(model, case, plan):
-        zones = zoned(problem, plan[rows] == EXCHANGER, most_lost=np.inf)
-        assert zones is not None
-        run, zone = running(zones, plan[rows], choice[rows]), zone_of[rows[0]]
+    for zones, run, rows in runner(model, case, plan)(choice):
+        problem, zone = zones.problem, zone_of[rows[0]]
         is_given = problem.tree.min_lift == problem.tree.max_lift
         lift[zone] = problem.tree.min_lift if is_given else run.outlet[-1]
         static[zone], extra[rows] = zones.static[-1], run.extra[:-1]
         section[rows] = np.r_[rows, -1][run.section[:-1]]
         holds &= bool(run.excess.max() <= 1e-7)
-        table = _stations(zones, run, plan[rows], choice[rows], friction[:, rows])
+        table = _stations(zones, run, plan[rows], friction[:, rows])
         feeder = np.r_[rows, -1][table.feeder.to_numpy(dtype=int)]
         found.append(table.assign(feeder=feeder, zone=zone).set_index(rows[table.index]))
     stations = pd.concat([each for each in found if len(each)])
@@ -77,13 +72,11 @@ def setting_for(model: HeatModel, case: Hydraulics, plan: Ints, choice: Ints) ->
     return Setting(stations, lift, static, section, extra[last_segments(model)], holds)
 
 
-def _stations(
-    zones: Zoned, run: Running, plan: Ints, choice: Ints, friction: Floats
-) -> pd.DataFrame:
+def _stations(zones: Zoned, run: Running, plan: Ints, friction: Floats) -> pd.DataFrame:
     """Return one plant's stations. `friction` is that up to each segment, on both sides."""
     problem, parent = zones.problem, zones.problem.tree.parent
     in_zone = Forest(np.where(plan == EXCHANGER, -1, parent))
-    highest = -in_zone.subtree_max(-picked(problem.bears, choice))
+    highest = -in_zone.subtree_max(-problem.bears[:, 0])
     lowest = in_zone.subtree_max(problem.least_static)
     friction, rows = np.pad(friction, ((0, 0), (0, 1))), {}
     leaves = {-1: zones.static[-1] + np.array([run.outlet[-1], 0.0])}

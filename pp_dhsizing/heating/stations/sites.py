@@ -1,7 +1,8 @@
 """Where stations can stand, and a heat network as the arrays that their optimiser takes."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,15 @@ from pp_dhsizing.costs.equipment import station_cost_factor, station_investment
 from pp_dhsizing.errors import InputError
 from pp_dhsizing.heating.case import LIFT_MARGIN_BAR
 from pp_dhsizing.heating.model import HeatModel
-from pp_dhsizing.optimise.stations.problem import BOOSTER, NONE, StationProblem
+from pp_dhsizing.optimise.stations.problem import (
+    BOOSTER,
+    NONE,
+    Running,
+    StationProblem,
+    Zoned,
+    as_built,
+    running,
+)
 from pp_dhsizing.sizing import limits, problems
 from pp_dhsizing.sizing.hydraulics import Hydraulics
 from pp_dhsizing.study.conditions import STATION_KINDS
@@ -129,44 +138,80 @@ def station_problems(
     The stations of `plan` are given, and more may stand at `sites`. Without `sites`, the flows of
     `case` are those behind the plan's exchangers already.
     """
-    graph, branching, levels = model.graph, model.branching, model.cases[0].levels
-    count, last, (supply, back) = len(plan), last_segments(model), graph.near[branching.heads]
-    consumers, wanted = graph.consumers, model.limits
+    levels = model.cases[0].levels
     is_open = np.arange(4) == plan[:, None]
     if sites is not None:
         is_open[sites & (plan == NONE), BOOSTER:] = True
     fixed = np.where(is_open, investments(model) * station_cost_factor(model.study), np.inf)
+    rises = model.conditions.mdot * model.conditions.adjustable * (sites is not None)
+    draw = sum_by(last_segments(model) + 1, rises, len(plan) + 1)[1:]
+    load = limits.overload(model, [case], model.limits.max_pa_per_m)
+    allowed = limits.allowed(model, load)
+    unrated = case.with_drive(case.drive._replace(lift_cap=np.broadcast_to(np.inf, load.shape)))
+    for frame, rows in _frames(model, case):
+        tree = problems.tree_problem(model, unrated, case.segment_zone[rows[0]], allowed)[0]
+        tree = replace(tree, need=frame.tree.need, min_lift=frame.tree.min_lift)
+        bears = levels.allowed[rows] - levels.at_lowest[rows, None]
+        own = replace(frame, tree=tree, load=load[rows], fixed=fixed[rows], draw=draw[rows])
+        yield replace(own, bears=bears), rows
 
-    links, any_product = np.arange(len(case.flow)), np.zeros(len(case.flow), dtype=int)
-    valves = case.potentials(np.where(graph.pipe < 0, case.drop(links, any_product, case.flow), 0))
+
+class SizedRun(NamedTuple):
+    """One plant's tree as it is run. The tables of `zones` have a column for its sizes alone."""
+
+    zones: Zoned
+    run: Running
+    rows: Ints
+
+
+def runner(model: HeatModel, case: Hydraulics, plan: Ints) -> Callable[[Ints], list[SizedRun]]:
+    """Return the function from sizes to each plant's run, at the flows of `case`, without costs."""
+    levels = model.cases[0].levels
+    frames = [(as_built(frame, plan[rows]), rows) for frame, rows in _frames(model, case)]
+
+    def runs(choice: Ints) -> list[SizedRun]:
+        drop = case.branching.summed(case.chosen_drops(choice) * case.towards_consumers)
+        bears = levels.allowed_for(choice) - levels.at_lowest
+        found = []
+        for zones, rows in frames:
+            tree = replace(zones.problem.tree, drop=drop[rows, None])
+            problem = zones.problem.with_tables(tree, bears[rows, None])
+            own = zones._replace(problem=problem, cap=problem.bears - zones.static[:-1, None])
+            found.append(SizedRun(own, running(own, plan[rows], 0 * rows), rows))
+        return found
+
+    return runs
+
+
+def _frames(model: HeatModel, case: Hydraulics) -> Iterator[tuple[StationProblem, Ints]]:
+    """Yield each plant's problem with one product, which loses nothing, and with free stations."""
+    graph, branching, levels = model.graph, model.branching, model.cases[0].levels
+    last, (supply, back) = last_segments(model), graph.near[branching.heads]
+    consumers, wanted, valves = graph.consumers, model.limits, case.fixed_potentials
     offset = (
         np.asarray(case.drive.substation_extra) + valves[consumers.low] - valves[consumers.high]
     )
     start_offset = levels.gain[back] - levels.gain[supply] + valves[back] - valves[supply]
-    rises = model.conditions.mdot * model.conditions.adjustable * (sites is not None)
-    load = limits.overload(model, [case], wanted.max_pa_per_m)
-    allowed = limits.allowed(model, load)
-    unrated = case.with_drive(case.drive._replace(lift_cap=np.full(load.shape, np.inf)))
     least_inlet = max(model.study.pump.static_pressure_bar, levels.floor.max())
     for zone in np.unique(model.segments.table.zone).tolist():
-        tree, rows = problems.tree_problem(model, unrated, zone, allowed)
+        tree, rows = problems.tree_frame(model, case, zone)
         inside = (consumers.zone == zone).to_numpy()
-        least = np.full(count + 1, np.inf)
+        least = np.full(len(supply) + 1, np.inf)
         np.minimum.at(least, last[inside], offset[inside])
         margin = LIFT_MARGIN_BAR * (tree.min_lift != tree.max_lift)
         problem = StationProblem(
             tree=replace(tree, need=tree.need + LIFT_MARGIN_BAR, min_lift=tree.min_lift + margin),
-            load=load[rows],
+            load=tree.drop,
             price=model.pumping_price[zone] * np.abs(case.flow[branching.head[rows]]),
-            fixed=fixed[rows],
+            fixed=np.zeros((len(rows), 4)),
             offset=least[np.r_[rows, -1]],
             start_offset=start_offset[rows],
             least_difference=wanted.min_consumer_dp_bar + _INLET_MARGIN_BAR,
             max_difference=wanted.max_consumer_dp_bar - LIFT_MARGIN_BAR,
-            bears=(levels.allowed - levels.at_lowest[:, None])[rows],
+            bears=tree.drop + np.inf,
             least_static=levels.floor[zone] - levels.at_highest[rows],
             inlet_static=least_inlet - np.r_[levels.gain[back[rows]], 0.0],
-            draw=sum_by(last + 1, rises, count + 1)[1:][rows],
+            draw=np.zeros(len(rows)),
             lost_share=float(lost_share(model)[zone]),
             exchanger_loss=float(model.pumping_priced_bar[zone]),
         )

@@ -87,6 +87,12 @@ class StationProblem:
         depth = self.forest.depth()
         return np.split(np.arange(len(depth)), np.flatnonzero(np.diff(depth)) + 1)
 
+    def with_tables(self, tree: TreeProblem, bears: Floats) -> "StationProblem":
+        """Return the problem with other products on the same tree."""
+        other = replace(self, tree=tree, bears=bears)
+        vars(other)["forest"] = self.forest
+        return other
+
     def last_marked(self, marked: Bools) -> Ints:
         """Return for each segment the last marked one on the way to its end, or -1."""
         own = marked * (np.arange(len(marked)) + 1.0)
@@ -176,6 +182,13 @@ def zoned(
     return Zoned(problem, static[zone], cap, np.r_[ceiling, at_plant])
 
 
+def as_built(problem: StationProblem, plan: Ints) -> Zoned:
+    """Return the problem with the exchangers of a plan, however much temperature they take."""
+    zones = zoned(problem, plan == EXCHANGER, most_lost=np.inf)
+    assert zones is not None
+    return zones
+
+
 def sharing_bar(plan: Ints) -> Floats:
     """Return by section how far its station stays below the ratings."""
     return np.asarray(_SHARING_BAR * (np.r_[plan, NONE] == BOOSTER))
@@ -198,13 +211,14 @@ def running(zones: Zoned, plan: Ints, choice: Ints) -> Running:
         )
         outlet[feeder[e]] = max(outlet[feeder[e]], need + before[e])
     inlet, highest = np.zeros(len(outlet)), outlet.copy()
+    sharing = sharing_bar(plan)
     for e in heads:
         inlet[e] = outlet[feeder[e]] - before[e]
         if plan[e] == BOOSTER:
             outlet[e] = max(outlet[e], inlet[e])
         if plan[e] != EXCHANGER:
             # At low flow, what the pumps before it give passes a station.
-            highest[e] = max(outlet[e] + sharing_bar(plan)[e], highest[feeder[e]])
+            highest[e] = max(outlet[e] + sharing[e], highest[feeder[e]])
 
     excess = np.full(len(outlet), -np.inf)
     excess[-1] = outlet[-1] - tree.max_lift

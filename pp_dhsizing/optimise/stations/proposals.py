@@ -8,6 +8,7 @@ and pipe families, so their costs only rank the plans.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from pp_dhsizing.core.arrays import Bools, Floats, Ints
 from pp_dhsizing.core.progress import checkpoint
@@ -21,7 +22,7 @@ from pp_dhsizing.optimise.stations.problem import (
     picked,
 )
 
-_STEP_BAR, _MOST_STEPS, _MOST_CELLS, _LEAST_STEPS = 0.05, 400, 1_000_000, 100
+_STEP_BAR, _MOST_STEPS, _MOST_CELLS, _LEAST_STEPS = 0.05, 400, 1_000_000, 150
 # Buoyancy can make the difference that a segment needs negative.
 _LOWEST_BAR, _HIGHEST_BAR = -0.5, 30.0
 _MOST_OPTIONS, _ROWS_AT_ONCE = 12, 128
@@ -103,8 +104,8 @@ def propose(zones: Zoned, exchangers: Bools, most: float, margin: float) -> Prop
         checkpoint()
         for rows in np.array_split(level, -(-len(level) // _ROWS_AT_ONCE)):
             among = rows[:, None], options[rows, : widths[rows].max()]
-            at = cells - tree.drop[among][:, :, None] / step
-            each = cost[among][:, :, None] + _between(beyond[rows], at, penalty * step)
+            each = _shifted(beyond[rows], tree.drop[among] / step, penalty * step)
+            each += cost[among][:, :, None]
             product[rows], piped = np.take_along_axis(among[1], each.argmin(axis=1), 1), each.min(1)
             if (site := np.isfinite(problem.fixed[rows, BOOSTER:]).any(axis=1)).any():
                 sites = rows[site]
@@ -162,14 +163,25 @@ def _least_so_far(values: Floats) -> tuple[Floats, Ints]:
     return least, np.maximum.accumulate(np.arange(values.shape[1]) * (values == least), axis=1)
 
 
-def _between(values: Floats, at: Floats, slope: float) -> Floats:
-    """Return each row's values at (rows, options, cells) places; rising by `slope` below them."""
+def _shifted(values: Floats, shift: Floats, slope: float) -> Floats:
+    """Return as (rows, options, cells) each row's values `shift` cells lower on the grid.
+
+    Below the grid they rise by `slope` a cell, and above it they stay level.
+    """
     count = values.shape[1]
-    cell = np.clip(at, 0, count - 2).astype(int)
-    share = np.clip(at - cell, 0, 1)
-    cell += count * np.arange(len(values))[:, None, None]
-    low, high = values.ravel()[cell], values.ravel()[cell + 1]
-    return np.asarray(low + share * (high - low) + slope * np.maximum(-at, 0))
+    within = np.clip(shift, -count, count)
+    whole = np.ceil(within).astype(int)
+    below, above = max(whole.max(), 0), max(1 - whole.min(), 1)
+    rising, level = slope * np.arange(below, 0, -1), np.zeros(above)
+    padded = np.hstack([values[:, :1] + rising, values, values[:, -1:] + level])
+    rows = np.arange(len(values))[:, None]
+    near = sliding_window_view(padded, count + 1, axis=1)[rows, below - whole]
+    found: Floats = np.diff(near, axis=2)
+    found *= (whole - within)[:, :, None]
+    found += near[:, :, :-1]
+    if shift.max() > count:
+        found += slope * np.maximum(shift - count, 0)[:, :, None]
+    return found
 
 
 def _worth_having(cost: Floats, harm: Floats, enough: float) -> Ints:

@@ -4,6 +4,7 @@ import heapq
 import itertools
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -33,8 +34,8 @@ _MOST_SIZED = 1500
 _MOST_PROPOSALS, _GAP, _ROUGH_GAP = 3, 1e-6, 1e-3
 
 
-def cost_without_limits(problem: StationProblem) -> float:
-    """Return a lower bound on the cost of pipes and pumping, whatever the stations.
+def without_limits(problem: StationProblem) -> tuple[float, Ints | None]:
+    """Return a lower bound on the cost of pipes and pumping whatever the stations, and its sizes.
 
     It is that of a network without pressure limits, in which no pump lifts more than it must.
     """
@@ -48,9 +49,9 @@ def cost_without_limits(problem: StationProblem) -> float:
     drawn = price - np.bincount(tree.parent + 1, price, len(price) + 1)[1:]
     ideal = replace(tree, cost=tree.cost + price[:, None] * tree.drop)
     if (choice := cheapest_choice(ideal)) is None:
-        return -np.inf
+        return -np.inf, None
     pipes = (picked(ideal.cost, choice) + change_costs(ideal, choice)).sum()
-    return float(pipes + drawn @ np.where(np.isfinite(tree.need), tree.need, 0.0))
+    return float(pipes + drawn @ np.where(np.isfinite(tree.need), tree.need, 0.0)), choice
 
 
 def best_design(problem: StationProblem, sizes: Ints, cutoff: float = np.inf) -> Design | None:
@@ -80,19 +81,32 @@ def best_design(problem: StationProblem, sizes: Ints, cutoff: float = np.inf) ->
     return best if best.plan.any() and best.cost < cutoff else None
 
 
+def best_proposal(problem: StationProblem) -> Proposal | None:
+    """Return the cheapest proposal that keeps the limits, without sizing it; None if none does."""
+    none = np.zeros(len(problem.price), dtype=int)
+    proposals = _Search(problem, np.inf).proposals(none, _MARGINS_BAR[0])
+    best = min(proposals, key=lambda each: each.cost, default=None)
+    return None if best is None or best.beyond_limits else best
+
+
 class _Search:
     def __init__(self, problem: StationProblem, cutoff: float) -> None:
-        self.problem, self.cutoff, self.floor = problem, cutoff, cost_without_limits(problem)
+        self.problem, self.cutoff = problem, cutoff
         self.sites = np.flatnonzero(np.isfinite(problem.fixed[:, BOOSTER:]).any(axis=1))
         self.is_small = len(self.sites) <= _FEW_SITES and len(problem.price) <= _FEW_SEGMENTS
         self.left = _MOST_SIZED
         self.seen: set[bytes] = set()
 
+    @cached_property
+    def floor(self) -> float:
+        return without_limits(self.problem)[0]
+
     def proposals(self, given: Ints, margin: float) -> Iterator[Proposal]:
         problem, tree = self.problem, self.problem.tree
         for exchangers in self._zonings(given == EXCHANGER):
             fixed = problem.fixed_cost(np.where(exchangers, EXCHANGER, given))
-            if self.floor + fixed >= self.cutoff or (zones := zoned(problem, exchangers)) is None:
+            too_dear = self.cutoff < np.inf and self.floor + fixed >= self.cutoff
+            if too_dear or (zones := zoned(problem, exchangers)) is None:
                 continue
             if zones.ceiling[np.r_[exchangers, True]].min() < 0:
                 continue

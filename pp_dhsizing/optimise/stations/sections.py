@@ -7,13 +7,14 @@ station, so its bound for each such product becomes a cost of that product. The 
 what one section's lift asks of the next one's ratings, and that a control cannot add pressure.
 """
 
+import hashlib
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from pp_dhsizing.core.arrays import Floats, Ints, positions
+from pp_dhsizing.core.arrays import Bools, Floats, Ints, positions
 from pp_dhsizing.core.forest import Forest
 from pp_dhsizing.core.progress import checkpoint
 from pp_dhsizing.optimise.problems import Solution, TreeProblem
@@ -28,7 +29,7 @@ from pp_dhsizing.optimise.stations.problem import (
     sharing_bar,
 )
 from pp_dhsizing.optimise.tree.ratings import rated
-from pp_dhsizing.optimise.tree.solve import solve_tree
+from pp_dhsizing.optimise.tree.solve import given_solution, solve_tree
 from pp_dhsizing.optimise.tree.trunk import solve_within
 
 _MOST_ROUNDS, _ROUNDING_BAR = 4, 1e-7
@@ -90,11 +91,25 @@ def size_plan(zones: Zoned, plan: Ints, sizes: Ints, gap: float, *, quick: bool 
 
 
 class Sections:
-    """One pass over the sections of a plan. `reserve`, by section, is kept free of its limits."""
+    """One pass over the sections of a plan.
+
+    By section, `reserve` is kept free of its limits, and the `kept` ones keep their `sizes` where
+    they can. `bound` then holds only for designs that keep them. `answers` may be shared by passes
+    with plans that differ in a few stations, so that the other sections are solved once.
+    """
 
     def __init__(
-        self, zones: Zoned, plan: Ints, sizes: Ints, gap: float, reserve: Floats | None = None
+        self,
+        zones: Zoned,
+        plan: Ints,
+        sizes: Ints,
+        gap: float,
+        reserve: Floats | None = None,
+        kept: Bools | None = None,
+        answers: dict[bytes, Solution] | None = None,
     ) -> None:
+        self.answers = {} if answers is None else answers
+        self.kept = np.zeros(len(plan) + 1, dtype=bool) if kept is None else kept
         self.zones, self.plan, self.sizes, self.gap = zones, plan, sizes, gap
         self.problem, self.tree = zones.problem, zones.problem.tree
         self.reserve = np.zeros(len(plan) + 1) if reserve is None else reserve
@@ -273,6 +288,8 @@ class Sections:
         forest, sizes = Forest(problem.parent), self.sizes[rows]
         if np.isinf(problem.cost).all(axis=1).any():
             return Solution(sizes, np.inf, np.inf, feasible=False)
+        if self.kept[head] and (same := given_solution(problem, sizes)).feasible:
+            return replace(same, lower_bound=same.cost)
         at, apart = part.at, self.plan[fed] == EXCHANGER
         offset = np.r_[whole.offset[rows], whole.offset[-1] if head < 0 else np.inf]
         np.minimum.at(offset, at[apart], whole.start_offset[fed[apart]])
@@ -285,7 +302,31 @@ class Sections:
         ends[at[self.plan[fed] != CONTROL]] = 1
         ends[at[np.r_[forest.subtree_sum(ends[:-1]), 1.0][at] == 0]] = 1
         trunk = forest.subtree_sum(ends[:-1]) == ends.sum()
-        return solve_within(problem, whole.max_difference, ceiling, trunk, sizes, solve)[1]
+        lifts = np.array([problem.price, problem.min_lift, problem.max_lift, self.gap])
+        given: tuple[Floats | Ints | Bools, ...] = (
+            rows,
+            sizes,
+            problem.cost,
+            problem.drop,
+            problem.need,
+            lifts,
+            ceiling,
+            trunk,
+        )
+        given += () if problem.lift_cap is None else (problem.lift_cap,)
+        key = hashlib.blake2b(b"".join(each.tobytes() for each in given)).digest()
+        if key in self.answers:
+            return self.answers[key]
+        for _ in range(_MOST_ROUNDS):
+            found = solve_within(problem, whole.max_difference, ceiling, trunk, sizes, solve)[1]
+            if not found.feasible or np.array_equal(found.choice, sizes):
+                break
+            # That took the friction to the best-placed substation to be as with the last sizes.
+            sizes, lost = found.choice, forest.path_sum(picked(problem.drop, found.choice))
+            if (_lift(problem, found) - lost <= ceiling[1:] + _ROUNDING_BAR).all():
+                break
+        self.answers[key] = found
+        return found
 
 
 def _lift(problem: TreeProblem, found: Solution) -> float:

@@ -140,4 +140,5 @@ def screen(
         raise InputError(fault)
     with stage("Reading the layers"):
         site = read_site(streets, buildings, plants, study, plant_from_area=False)
-    return screen_site(Screening, site, study, route_prices(study))
+    prices = route_prices(study.updated({"routing.pricing": "simple"}))
+    return screen_site(Screening, site, study, prices)

@@ -167,7 +167,7 @@ class Core:
 
     def _lost_in_trees(self, case: Hydraulics, choice: Ints) -> Floats:
         """Return the drop in hanging pipes on the way to the end of each segment, and a last 0."""
-        drop = case.branching.summed(np.abs(case.drop(*case.as_chosen(choice))))
+        drop = case.branching.summed(np.abs(case.chosen_drops(choice)))
         return np.append(case.branching.tree.path_sum(drop * self.hanging), 0.0)
 
 

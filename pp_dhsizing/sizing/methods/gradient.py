@@ -21,13 +21,11 @@ from pp_dhsizing.sizing.system import PipeSystem
 from pp_dhsizing.study import Study
 
 _FREE_ROUNDS, _MOST_ROUNDS, _MOST_PIPEFLOWS = 8, 40, 4
-# In the rings of so many segments some size always moves, and each round takes seconds.
+# Among so many segments some size always moves, and a round is slow in rings or with a budget.
 _CITY_SEGMENTS, _FREE_ROUNDS_IN_CITY = 5000, 3
 # Where the rule breaks a pressure limit, the friction allowed on the way to any consumer and back
 # is lowered by this factor at a time. Less than the least would take absurd sizes to save.
 _BUDGET_STEP, _LEAST_BUDGET_BAR = 0.95, 0.1
-# Each round then takes a search, which changes little after the first few.
-_FREE_BUDGETED_ROUNDS = 3
 
 _Step: TypeAlias = Callable[[NetworkModel, Sequence[Hydraulics], Ints | None], Ints]
 
@@ -41,12 +39,12 @@ def gradient_sizes(
     model: NetworkModel, start: Ints | None = None, calibration: Calibration = UNCALIBRATED
 ) -> Ints:
     """Return the rule's sizes at the flows that they bring about, none below `start`."""
-    return _settled(_by_the_rule, model, start, calibration)
+    return _settled(_Rule(), model, start, calibration)
 
 
 def gentlest_sizes(model: NetworkModel, calibration: Calibration) -> Ints:
     """Return sizes whose friction is so low that larger ones would hardly lower any pressure."""
-    gradients = _budgeted(model, _LEAST_BUDGET_BAR)
+    gradients = _budgeted(model, _LEAST_BUDGET_BAR, _round_trips_m(model))
     return _settled(partial(_smallest, pa_per_m=gradients), model, None, calibration)
 
 
@@ -55,10 +53,11 @@ def _settled(
 ) -> Ints:
     """Return the sizes at which `step` and the flows come to rest."""
     choice, only_grow = start, start is not None
-    free_rounds = _FREE_BUDGETED_ROUNDS if _keeps_pressure(model.study) else _FREE_ROUNDS
     before: Ints | None = None
-    is_city = len(model.segments) > _CITY_SEGMENTS and bool(model.graph.in_ring.any())
-    is_city &= model.study.sizing.mesh_search == "scaled"
+    scaled_rings = model.graph.in_ring.any() and model.study.sizing.mesh_search == "scaled"
+    is_city = len(model.segments) > _CITY_SEGMENTS and (
+        scaled_rings or _keeps_pressure(model.study)
+    )
     free_rounds = _FREE_ROUNDS_IN_CITY if is_city else _FREE_ROUNDS
     for done in range(_MOST_ROUNDS):
         new = step(model, model.predict(choice, calibration), choice if only_grow else None)
@@ -77,7 +76,7 @@ def size_by_gradient(model: NetworkModel, *, rough: bool = False) -> Trial:
         choice, calibration = gradient_sizes(model, None, more), more
     trial = model.simulate(choice, calibration, rough=rough)
     for _ in range(_MOST_PIPEFLOWS):
-        choice = _by_the_rule(model, trial.cases, trial.choice)
+        choice = _Rule()(model, trial.cases, trial.choice)
         if np.array_equal(choice, trial.choice):
             break
         choice = gradient_sizes(model, choice, trial.calibration)
@@ -98,27 +97,41 @@ def in_first_family(system: PipeSystem, allowed: Bools) -> Bools:
     return _narrowed(allowed, first | families.kept)
 
 
-def _by_the_rule(model: NetworkModel, cases: Sequence[Hydraulics], floor: Ints | None) -> Ints:
-    """Return the rule's sizes at these flows.
+class _Rule:
+    """The step that gives the rule's sizes at some flows.
 
     Under limits of practice on the pressure, long paths get the gradient that keeps the pressure
     limits: the pressure to spare over the length of the path, as in Danish practice.
     """
-    rule = rule_pa_per_m(model.study)
-    choice = _smallest(model, cases, floor, rule)
-    holds = partial(model.keeps_pressures, cases)
-    if not _keeps_pressure(model.study) or holds(choice):
-        return choice
-    most_bar = max(rule * _round_trips_m(model).max() / PA_PER_BAR, _LEAST_BUDGET_BAR)
-    steps = int(np.log(_LEAST_BUDGET_BAR / most_bar) / np.log(_BUDGET_STEP))
-    budgets = (_LEAST_BUDGET_BAR / _BUDGET_STEP ** np.arange(steps, -1, -1)).tolist()
 
-    @cache
-    def sizes(budget_bar: float) -> Ints:
-        return _smallest(model, cases, floor, _budgeted(model, budget_bar))
+    def __init__(self) -> None:
+        self._last = 0  # The budget of the last round, which the next mostly needs again.
 
-    first = bisect.bisect_left(budgets, True, key=lambda budget_bar: holds(sizes(budget_bar)))
-    return sizes(budgets[first]) if first < len(budgets) else choice
+    def __call__(
+        self, model: NetworkModel, cases: Sequence[Hydraulics], floor: Ints | None
+    ) -> Ints:
+        rule = rule_pa_per_m(model.study)
+        if not _keeps_pressure(model.study):
+            return _smallest(model, cases, floor, rule)
+        trips_m = _round_trips_m(model)
+        most_bar = max(rule * trips_m.max() / PA_PER_BAR, _LEAST_BUDGET_BAR)
+        steps = int(np.log(_LEAST_BUDGET_BAR / most_bar) / np.log(_BUDGET_STEP))
+        budgets = [np.inf, *(_LEAST_BUDGET_BAR / _BUDGET_STEP ** np.arange(steps, -1, -1))]
+
+        @cache
+        def sizes(step: int) -> Ints:
+            return _smallest(model, cases, floor, _budgeted(model, budgets[step], trips_m))
+
+        @cache
+        def holds(step: int) -> bool:
+            return model.keeps_pressures(cases, sizes(step))
+
+        last = self._last * (floor is None)
+        if not (last and holds(last) and not holds(last - 1)):
+            steps = len(budgets)
+            last = 0 if holds(0) else bisect.bisect_left(range(steps), True, 1, key=holds) % steps
+        self._last = last
+        return sizes(last)
 
 
 def _keeps_pressure(study: Study) -> bool:
@@ -132,9 +145,9 @@ def _round_trips_m(system: PipeSystem) -> Floats:
     return 2 * tree.subtree_max(tree.path_sum(system.segments.table.length_m.to_numpy()))
 
 
-def _budgeted(system: PipeSystem, budget_bar: float) -> Floats:
+def _budgeted(system: PipeSystem, budget_bar: float, trips_m: Floats) -> Floats:
     """Return by segment the rule's gradient, or less if a way through it would then lose more."""
-    even = budget_bar * PA_PER_BAR / np.maximum(_round_trips_m(system), 1e-9)
+    even = budget_bar * PA_PER_BAR / np.maximum(trips_m, 1e-9)
     return np.asarray(np.minimum(even, rule_pa_per_m(system.study)))
 
 
@@ -181,7 +194,7 @@ def smallest_tapered(model: PipeSystem, allowed: Bools) -> Ints:
     options = model.options
     # A pipe in the ground is kept as long as it will do.
     kept = np.arange(options.as_is + 1) == options.present[:, None]
-    allowed = _narrowed(allowed, kept & (model.segments.table.status != "new").to_numpy()[:, None])
+    allowed = _narrowed(allowed, kept & ~model.segments.is_new[:, None])
     least = np.where(allowed, options.rank, np.inf).min(axis=1)
     allowed = _narrowed(
         allowed, options.rank >= Forest(limits.taper_parent(model)).subtree_max(least)[:, None]

@@ -54,7 +54,7 @@ def _zone_excess(
     bound = lower_bound(problem, multiplier, meeting[rows], trunk[rows])
     if bound is None:
         return None
-    potential = case.potentials(case.drop(*case.as_chosen(choice)))[:-1]
+    potential = case.chosen_potentials(choice)[:-1]
     pumping = first.price * case.lifts(choice)[zone]
     pumping += (case.drive.potential_price * potential)[case.graph.zone == zone].sum()
     return max(float(system.options.chosen_cost(choice)[rows].sum() + pumping - bound), 0.0)

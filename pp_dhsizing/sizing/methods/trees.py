@@ -99,13 +99,12 @@ def size_trees(
         cost = predicted_cost(system, case, choice)
         proven = excess <= max(_PROVEN_SHARE * target, _LEAST_GAP) * abs(cost)
         seen = any(np.array_equal(choice, each[2].choice) for each in found)
+        # On a large tree, a round that gains nothing will not be followed by one that proves more.
+        stalls = len(choice) > _SMALL and any(each[1] < cost * (1 + target) for each in found)
         if holds:
             found.append((not proven, cost, Answer(choice, excess if excess < np.inf else None)))
-        if (
-            holds
-            and proven
-            and (repeats or seen or len(choice) > _SMALL or done > _FIRST_CAREFUL_ROUND)
-        ):
+        settled = repeats or seen or len(choice) > _SMALL or done > _FIRST_CAREFUL_ROUND
+        if holds and ((proven and settled) or (stalls and done > _FIRST_CAREFUL_ROUND)):
             break
     if not found:
         impossible = not reserve.any() and any(each.bound is None for each in solved)

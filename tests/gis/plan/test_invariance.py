@@ -10,6 +10,7 @@ import shapely
 from pyproj import Geod
 from shapely.ops import substring
 
+from pp_dhsizing.gis.plan.geometry import parts
 from tests.gis.plan.plan_sites import plan, planned_town, town
 
 
@@ -62,3 +63,12 @@ def test_segments_are_numbered_from_the_plant_outwards():
     assert list(layout.plants.node) == [0]
     assert list(segments.to_node) == list(segments.index + 1)
     assert (segments.from_node < segments.to_node).all()
+
+
+@pytest.mark.parametrize("regular", [True, False])
+def test_work_in_parts_and_threads_gives_the_same_layout(regular, monkeypatch):
+    whole = planned_town(regular=regular)
+    monkeypatch.setattr(parts, "_FEW", 3)
+    monkeypatch.setattr(parts, "_PART", 11)
+    split = planned_town.__wrapped__(regular=regular)
+    assert split.segments.equals(whole.segments) and split.demands.equals(whole.demands)

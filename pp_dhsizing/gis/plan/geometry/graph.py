@@ -8,7 +8,8 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from pp_dhsizing.core.arrays import Bools, Floats, Ints
+from pp_dhsizing.core.arrays import Bools, Floats, Ints, rows
+from pp_dhsizing.gis.plan.geometry import parts
 from pp_dhsizing.gis.plan.geometry.plane import (
     JOINT_M,
     SAME_M,
@@ -17,6 +18,7 @@ from pp_dhsizing.gis.plan.geometry.plane import (
     group_starts,
     may_overlap,
     norm,
+    project,
     shortened,
     sort_key,
     straight,
@@ -53,6 +55,11 @@ def new_tags(count: int, role: int, road_class: int) -> NDArray[Any]:
     return tags
 
 
+def _joined(*tags: NDArray[Any]) -> NDArray[Any]:
+    """Return tags one after the other; as bytes, since NumPy would copy them field by field."""
+    return np.concatenate([each.view(f"V{TAGS.itemsize}") for each in tags]).view(TAGS)
+
+
 def line_names(tags: NDArray[Any]) -> list[str]:
     """Return what a message calls the input line that each piece comes from."""
     things = np.where(tags["existing"], "pipe", "line")
@@ -83,12 +90,12 @@ class StreetGraph:
     @cached_property
     def a(self) -> Floats:
         """Where each piece starts."""
-        return self.xy[self.ends[:, 0]]
+        return rows(self.xy, self.ends[:, 0])
 
     @cached_property
     def b(self) -> Floats:
         """Where each piece ends."""
-        return self.xy[self.ends[:, 1]]
+        return rows(self.xy, self.ends[:, 1])
 
     @cached_property
     def middle(self) -> Floats:
@@ -139,7 +146,12 @@ class StreetGraph:
 
     def point_at(self, piece: Ints, share: Floats) -> Floats:
         """Return the point at a share of each piece's length."""
-        return self.a[piece] + share[:, None] * (self.b[piece] - self.a[piece])
+        a = rows(self.a, piece)
+        return np.asarray(a + share[:, None] * (rows(self.b, piece) - a))
+
+    def nearest_on(self, piece: Ints, xy: Floats) -> tuple[Floats, Floats]:
+        """Return the nearest point to `xy` on each piece: as a share of it, and as x, y."""
+        return project(xy, rows(self.a, piece), rows(self.b, piece))
 
     def pieces_near(self, boxes: Floats) -> Ints:
         """Return the pieces that reach into the boxes (west, south, east, north), and some more."""
@@ -152,8 +164,7 @@ class StreetGraph:
         The junction at a line's end does not count, nor that at its start where it is `joined`.
         """
         lines = shortened(start, end, JOINT_M * joined, JOINT_M)
-        line, piece = self.tree.query(lines, "dwithin", distance=TOUCH_M)
-        return line, piece
+        return parts.query(self.tree, lines, "dwithin", TOUCH_M)
 
     def mark(self, vertices: Ints) -> Bools:
         """Return a mask of the given vertices; -1 stands for none."""
@@ -163,7 +174,7 @@ class StreetGraph:
 
     def only(self, pieces: Bools | Ints) -> Self:
         """Return the graph with only these pieces, and all its vertices."""
-        return replace(self, ends=self.ends[pieces], tags=self.tags[pieces])
+        return replace(self, ends=rows(self.ends, pieces), tags=rows(self.tags, pieces))
 
     def with_vertices(self, xy: Floats, z: Floats | None = None) -> tuple[Self, Ints]:
         """Return the graph with more vertices, and their numbers."""
@@ -175,7 +186,7 @@ class StreetGraph:
         """Return the graph with more pieces, less those that would end where they start."""
         real = tail != head
         ends = np.r_[self.ends, np.c_[tail, head][real]]
-        return replace(self, ends=ends, tags=np.concatenate([self.tags, tags[real]]))
+        return replace(self, ends=ends, tags=_joined(self.tags, rows(tags, real)))
 
     def cut(self, piece: Ints, share: Floats) -> tuple[Self, Ints]:
         """Return the graph with pieces cut at a share of their length, and each cut's vertex."""
@@ -197,7 +208,7 @@ class StreetGraph:
         ends = self.ends.copy()
         ends[of[first], 1] = added[first]
         onward = np.where(np.roll(first, -1), head, np.roll(added, -1))
-        return replace(graph, ends=ends).with_pieces(added, onward, self.tags[of]), vertex
+        return replace(graph, ends=ends).with_pieces(added, onward, rows(self.tags, of)), vertex
 
     def weld(self, a: Ints, b: Ints, *, movable: Bools | None = None) -> tuple[Self, Ints]:
         """Return the graph with each vertex `a` merged with its `b`, and each vertex's new number.

@@ -1,12 +1,13 @@
 """Footprints and no-go areas as things that a new line has to go round."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import shapely
 
-from pp_dhsizing.core.arrays import Bools, Floats, Ints
+from pp_dhsizing.core.arrays import Bools, Floats, Ints, rows
+from pp_dhsizing.gis.plan.geometry import parts
 from pp_dhsizing.gis.plan.geometry.plane import (
     TINY_M,
     Shapes,
@@ -47,7 +48,8 @@ class Corners:
     def is_tangent(self, corner: Ints, direction: Floats) -> Bools:
         """Return whether lines are tangent to their corners, as every shortest way round is."""
         unit = direction / np.maximum(norm(direction), TINY_M)[:, None]
-        return cross(unit, self.back[corner]) * cross(unit, self.ahead[corner]) > -_TANGENT_SLACK
+        back, ahead = rows(self.back, corner), rows(self.ahead, corner)
+        return cross(unit, back) * cross(unit, ahead) > -_TANGENT_SLACK
 
 
 class Obstacles:
@@ -59,11 +61,11 @@ class Obstacles:
     def __init__(self, footprints: Shapes, no_go: shapely.Geometry | None, *, hop_m: float) -> None:
         self.hop_m = hop_m
         shapes = np.append(footprints, np.array([no_go]))
-        parts, owner = shapely.get_parts(shapes, return_index=True)
-        real = shapely.area(parts) > 0
+        areas, owner = shapely.get_parts(shapes, return_index=True)
+        real = shapely.area(areas) > 0
         self._owner = owner[real]
         self._is_footprint = self._owner < len(footprints)
-        polygons = shapely.orient_polygons(shapely.remove_repeated_points(parts[real]))
+        polygons = shapely.orient_polygons(shapely.remove_repeated_points(areas[real]))
         self._xy, self._ring = shapely.get_coordinates(
             shapely.get_rings(polygons), return_index=True
         )
@@ -87,26 +89,23 @@ class Obstacles:
 
     def clear(self, shapes: Shapes, *, but_around: Floats | None = None) -> Bools:
         """Return whether shapes enter no obstacle but footprints that hold `but_around`."""
-        shape, obstacle = self._tree.query(shapes)
-        hit = shapely.intersects(self._cores[obstacle], shapes[shape])
-        shape, obstacle = shape[hit], obstacle[hit]
+        shape, obstacle = self._hits(shapes)
         if but_around is not None:
-            inside = shapely.intersects_xy(self._cores[obstacle], *but_around[shape].T)
+            inside = shapely.intersects_xy(self._cores[obstacle], *rows(but_around, shape).T)
             shape = shape[~(inside & self._is_footprint[obstacle])]
         return np.asarray(np.bincount(shape, minlength=len(shapes)) == 0)
 
     def near(self, shapes: Shapes, gap_m: float) -> Bools:
         """Return whether each shape comes within `gap_m` of an obstacle."""
-        shape, obstacle = self._tree.query(padded_boxes(shapes, gap_m))
-        near = shapely.dwithin(self._cores[obstacle], shapes[shape], gap_m)
+        shape, obstacle = parts.query(self._tree, padded_boxes(shapes, gap_m))
+        within = partial(shapely.dwithin, distance=gap_m)
+        near = parts.tested(within, self._cores, obstacle, shapes[shape])
         return np.isin(np.arange(len(shapes)), shape[near])
 
     def entered(self, shapes: Shapes) -> tuple[Ints, Ints]:
         """Return each pair of a shape and a footprint that it enters, by their positions."""
-        shape, obstacle = self._tree.query(shapes)
-        hit = self._is_footprint[obstacle] & shapely.intersects(
-            self._cores[obstacle], shapes[shape]
-        )
+        shape, obstacle = self._hits(shapes)
+        hit = self._is_footprint[obstacle]
         pairs = np.unique(np.c_[shape[hit], self._owner[obstacle[hit]]], axis=0)
         return pairs[:, 0], pairs[:, 1]
 
@@ -115,6 +114,12 @@ class Obstacles:
         shape, obstacle = self._tree.query(shapes)
         within = shapely.covers(self._cores[obstacle], shapes[shape])
         return np.isin(np.arange(len(shapes)), shape[within])
+
+    def _hits(self, shapes: Shapes) -> tuple[Ints, Ints]:
+        """Return each pair of a shape and an obstacle that it enters."""
+        shape, obstacle = parts.query(self._tree, shapes)
+        hit = parts.tested(shapely.intersects, self._cores, obstacle, shapes[shape])
+        return shape[hit], obstacle[hit]
 
     @cached_property
     def corners(self) -> Corners:

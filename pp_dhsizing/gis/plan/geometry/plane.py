@@ -68,8 +68,9 @@ def shortened(a: Floats, b: Floats, from_a_m: Floats | float, from_b_m: float) -
 def meets_earlier(a: Floats, b: Floats) -> Bools:
     """Return whether each line `a`-`b` touches one before it, other than at its end `b`."""
     lines = shortened(a, b, 0.0, JOINT_M)
-    one, other = shapely.STRtree(lines).query(lines, "dwithin", distance=TOUCH_M)
-    return np.isin(np.arange(len(a)), one[other < one])
+    one, other = shapely.STRtree(lines).query(padded_boxes(lines, TOUCH_M))
+    one, other = one[other < one], other[other < one]
+    return np.isin(np.arange(len(a)), one[shapely.dwithin(lines[one], lines[other], TOUCH_M)])
 
 
 def padded_boxes(shapes: Shapes, margin_m: Floats | float) -> Shapes:
@@ -148,5 +149,5 @@ def first_passing(group: Ints, score: Floats, passes: Callable[[Ints], Bools]) -
         good = tried[passes(tried)]
         found.append(good[group_starts(group[good])])
         waiting = waiting[(rank >= batch) & ~np.isin(group[waiting], group[good])]
-        batch *= 3
+        batch *= 2
     return np.concatenate(found)

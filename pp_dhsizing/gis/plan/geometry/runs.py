@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from pp_dhsizing.core.arrays import Bools, Floats, Ints
+from pp_dhsizing.core.arrays import Bools, Floats, Ints, rows
 from pp_dhsizing.gis.plan.geometry.graph import StreetGraph
 from pp_dhsizing.gis.plan.geometry.plane import Shapes, group_argmin, group_starts, sort_key
 from pp_dhsizing.routing.graphs import components
@@ -49,7 +49,7 @@ class Runs:
     @cached_property
     def tags(self) -> NDArray[Any]:
         """The tags of each run's first piece."""
-        return self.graph.tags[self.piece[self.first]]
+        return rows(self.graph.tags, self.piece[self.first])
 
     @cached_property
     def length(self) -> Floats:

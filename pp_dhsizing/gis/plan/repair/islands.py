@@ -78,7 +78,7 @@ def tappable_pieces(graph: StreetGraph, shapes: Shapes, reach_m: float) -> Bools
     minor = Targets(graph, on_ground & ~is_main[of_piece])
     piece, to_island = minor.nearest_piece(shapes, reach_m)
     near = np.flatnonzero(piece >= 0)
-    to_main = Targets(graph, on_ground & is_main[of_piece]).nearest_piece(shapes[near], reach_m)[1]
+    to_main = Targets(graph, on_ground & is_main[of_piece]).distance_m(shapes[near], reach_m)
     saved_m = np.maximum(to_main - to_island[near], 0)
     # What lies on an island's line is meant to be fed by it.
     saved_m[to_island[near] <= ON_LINE_M] = np.inf
@@ -92,7 +92,7 @@ def report_islands(graph: StreetGraph, reached: Bools, notes: Notes) -> None:
     lost: Ints = np.flatnonzero(~reached)
     if not len(lost) or not reached.any():
         return
-    gap = Targets(graph, reached).nearest_piece(graph.lines[lost])[1]
+    gap = Targets(graph, reached).distance_m(graph.lines[lost])
     part = graph.piece_part
     nearest = group_argmin(part[lost], gap)
     shown, metres = lost[nearest], np.bincount(part, graph.length)

@@ -11,7 +11,7 @@ import numpy as np
 import shapely
 from scipy.sparse.csgraph import dijkstra
 
-from pp_dhsizing.core.arrays import Bools, Floats, Ints
+from pp_dhsizing.core.arrays import Bools, Floats, Ints, rows
 from pp_dhsizing.core.progress import checkpoint
 from pp_dhsizing.gis.plan.geometry.graph import SERVICE, StreetGraph
 from pp_dhsizing.gis.plan.geometry.nearest import Targets, Walls, Ways
@@ -21,14 +21,18 @@ from pp_dhsizing.gis.plan.geometry.plane import (
     group_argmin,
     group_starts,
     norm,
-    project,
     sort_key,
     tie_break,
 )
 from pp_dhsizing.gis.plan.service_lines.attach import draw_services
 from pp_dhsizing.gis.plan.service_lines.detours import NO_BENDS
 from pp_dhsizing.gis.plan.service_lines.job import Connection, Job
-from pp_dhsizing.gis.plan.service_lines.network import TreeCosts, TrenchTree
+from pp_dhsizing.gis.plan.service_lines.network import (
+    TreeCosts,
+    TrenchTree,
+    price_rows,
+    service_row,
+)
 from pp_dhsizing.routing.curves import PriceCurves
 from pp_dhsizing.routing.graphs import sparse_matrix
 
@@ -58,15 +62,15 @@ def reconnect(offered: Connection, routed: Connection, job: Job, curves: PriceCu
     laid = (tree.parent[ends] == ends[:, ::-1]).any(axis=1)
     side = np.where(laid, tree.parent[ends[:, 1]] == ends[:, 0], to_tree[ends].argmin(axis=1))
     end = ends[np.arange(len(ways)), side]
-    load_kw, service = peak_kw[ways.owner], np.array(job.service_class)
-    main_per_m = curves.per_m(curves.row(tags["road_class"], tags["existing"]), load_kw)
+    load_kw, service = peak_kw[ways.owner], service_row(curves, job.service_class)
+    main_per_m = curves.per_m(price_rows(curves, tags), load_kw)
     cost = (
         (ways.length + _LEAST_SAVING_M + tie_break(ways.foot)) * curves.per_m(service, load_kw)
         + np.where(laid, 0, to_tree[end] + norm(ways.foot - graph.xy[end]) * main_per_m)
         + costs.per_kw[anchor[end]] * load_kw
     )
     line, crossed = graph.touched(ways.start, ways.foot, joined=np.zeros(len(ways), dtype=bool))
-    paved = curves.per_m(graph.tags["road_class"][crossed], load_kw[line])
+    paved = curves.per_m(service_row(curves, graph.tags["road_class"][crossed]), load_kw[line])
     extra = np.maximum(paved - curves.per_m(service, load_kw[line]), 0)
     cost += _STREET_WIDTH_M * np.bincount(line, extra, len(ways))
 
@@ -98,10 +102,10 @@ def _other_ways(offered: Connection, tree: TrenchTree, job: Job) -> Ways:
 
     # Keep the places at which a street comes nearest to the building's centre. Any other line would
     # slant along the street through front gardens, in place of a main.
-    centre = shapely.get_coordinates(shapely.centroid(shapes))[which]
-    share, foot = project(centre, graph.a[piece], graph.b[piece])
+    centre = rows(shapely.get_coordinates(shapely.centroid(shapes)), which)
+    share, foot = graph.nearest_on(piece, centre)
     end = graph.ends[piece, (share > 0.5).astype(int)]
-    at_end = norm(foot - graph.xy[end]) <= SAME_M
+    at_end = norm(foot - rows(graph.xy, end)) <= SAME_M
     _, place, count = np.unique(
         (which * len(graph.xy) + end)[at_end], return_inverse=True, return_counts=True
     )
@@ -138,7 +142,7 @@ def _crosses_off_ground(tree: TrenchTree) -> Bools:
 
 def _from_tree(graph: StreetGraph, tree: TrenchTree, curves: PriceCurves) -> tuple[Floats, Ints]:
     """Return the cost of the smallest trench from the mains to each vertex, and where it starts."""
-    rows = curves.row(graph.tags["road_class"], graph.tags["existing"])
+    rows = price_rows(curves, graph.tags)
     cost = np.maximum(graph.length * curves.per_m(rows, np.zeros(1)), SAME_M)
     matrix = sparse_matrix(len(graph.xy), graph.ends[:, 0], graph.ends[:, 1], cost)
     mains = np.flatnonzero(tree.reached & ~tree.on_service)

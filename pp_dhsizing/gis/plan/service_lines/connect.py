@@ -2,12 +2,14 @@
 
 import numpy as np
 import shapely
+from scipy.spatial import KDTree
 
+from pp_dhsizing.core import largest_input
 from pp_dhsizing.core.arrays import Bools, Floats, Ints
 from pp_dhsizing.errors import InputError
 from pp_dhsizing.gis.plan.geometry.graph import PLANT_LINE, StreetGraph
 from pp_dhsizing.gis.plan.geometry.nearest import Targets, Walls
-from pp_dhsizing.gis.plan.geometry.plane import ON_LINE_M, SAME_M, Shapes, sort_key
+from pp_dhsizing.gis.plan.geometry.plane import ON_LINE_M, SAME_M, Shapes, group_starts, sort_key
 from pp_dhsizing.gis.plan.repair.islands import report_islands
 from pp_dhsizing.gis.plan.service_lines.attach import draw_services
 from pp_dhsizing.gis.plan.service_lines.job import Connection, Job, places, shapes_to_serve
@@ -40,6 +42,10 @@ def connect(graph: StreetGraph, job: Job, known: Ints | None = None) -> Connecti
     graph = graph.only(fed[graph.ends[:, 0]])
     streets = Targets(graph, graph.tags["tappable"])
     owners = np.flatnonzero(wanted & (vertex < 0) & ~stranded)
+    if wanted.sum() > largest_input.MAX_BUILDINGS:
+        # A large layer is no burden if the streets reach only a part of it.
+        near = _within_reach(streets, walls.outlines[owners], job.routing.max_service_length_m)
+        largest_input.check_buildings(int((vertex >= 0).sum() + near.sum()))
     services = find_services(graph, graph.tags["tappable"], walls, owners, job)
     graph, vertex[services.ways.owner] = draw_services(
         graph, services.ways, services.bends, np.r_[plants, vertex], job
@@ -54,7 +60,7 @@ def connect(graph: StreetGraph, job: Job, known: Ints | None = None) -> Connecti
     reason[~wanted & job.site.demands["reason"].isna()] = "it has no geometry"
     gap = np.full(len(shapes), np.inf)
     lost = np.flatnonzero(wanted & (vertex < 0))
-    gap[lost] = streets.nearest_piece(walls.outlines[lost])[1]
+    gap[lost] = streets.distance_m(walls.outlines[lost])
     reason[lost] = [_too_far(metres, job) for metres in gap[lost]]
     reason[services.shut_in] = "no service line to it keeps out of the no-go areas"
     reason[stranded] = "its line is not joined to a plant"
@@ -62,6 +68,18 @@ def connect(graph: StreetGraph, job: Job, known: Ints | None = None) -> Connecti
         raise InputError(_why_no_building(reason, gap, job.site))
     report_unconnected(job, lost, reason)
     return Connection(graph, plants, vertex, reason, services.crossing, services.limit_m)
+
+
+def _within_reach(streets: Targets, shapes: Shapes, reach_m: float) -> Bools:
+    """Return which shapes are at most so far from the streets."""
+    # Most have a corner that near to the middle of a piece, which is much quicker to find.
+    corners, owner = shapely.get_coordinates(shapes, return_index=True)
+    first = group_starts(owner)
+    gap = KDTree(streets.graph.middle[streets.pieces]).query(corners[first])[0]
+    near = np.zeros(len(shapes), dtype=bool)
+    near[owner[first]] = gap <= reach_m
+    near[~near] = streets.nearest_piece(shapes[~near], reach_m)[0] >= 0
+    return near
 
 
 def report_unconnected(job: Job, buildings: Ints, reason: Shapes) -> None:

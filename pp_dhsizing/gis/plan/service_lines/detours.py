@@ -12,12 +12,14 @@ import shapely
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
-from pp_dhsizing.core.arrays import Bools, Floats, Ints
+from pp_dhsizing.core.arrays import Bools, Floats, Ints, rows
+from pp_dhsizing.gis.plan.geometry import parts
 from pp_dhsizing.gis.plan.geometry.nearest import Targets, Walls, Ways
 from pp_dhsizing.gis.plan.geometry.obstacles import Corners, Obstacles
 from pp_dhsizing.gis.plan.geometry.plane import (
     first_passing,
     group_argmin,
+    group_starts,
     norm,
     padded_boxes,
     project,
@@ -136,8 +138,12 @@ def _corners_beside(blocked: Ways, limit_m: Floats, corners: Corners) -> tuple[I
     """Return each pair of a blocked way and a corner that is within half its detour of it."""
     margin = (limit_m - blocked.length + _NARROW_M) / 2
     which, corner = corners.tree.query(padded_boxes(blocked.lines(), margin))
-    xy = corners.xy[corner]
-    near = norm(project(xy, blocked.start[which], blocked.foot[which])[1] - xy) <= margin[which]
+    xy, start, foot = (
+        rows(corners.xy, corner),
+        rows(blocked.start, which),
+        rows(blocked.foot, which),
+    )
+    near = norm(project(xy, start, foot)[1] - xy) <= margin[which]
     return which[near], corner[near]
 
 
@@ -147,9 +153,9 @@ def _corners_in_reach(
     """Return each pair of a blocked way and a corner by which a street is within its limit."""
     starts = np.asarray(shapely.points(blocked.start))
     which, corner = corners.tree.query(padded_boxes(starts, limit_m))
-    left_m = limit_m[which] - norm(corners.xy[corner] - blocked.start[which])
+    left_m = limit_m[which] - norm(rows(corners.xy, corner) - rows(blocked.start, which))
     used, to_street_m = np.unique(corner[left_m > 0]), np.full(len(corners.xy), np.inf)
-    to_street_m[used] = targets.nearest_piece(corners.tree.geometries[used])[1]
+    to_street_m[used] = targets.distance_m(corners.tree.geometries[used])
     near = to_street_m[corner] <= left_m
     return which[near], corner[near]
 
@@ -175,11 +181,11 @@ def _by_corners(
     fit = exits.length[corner] < limit_m[which]
     which, corner = which[fit], corner[fit]
     outlines, seen = walls.outlines[blocked.owner[which]], points[used[corner]]
-    lead = shapely.distance(outlines, seen)
+    lead = parts.pairwise(shapely.distance, outlines, seen)
     fit = np.flatnonzero(lead + exits.length[corner] <= limit_m[which])
 
     def is_clear(tried: Ints) -> Bools:
-        legs = shapely.shortest_line(outlines[fit[tried]], seen[fit[tried]])
+        legs = parts.pairwise(shapely.shortest_line, outlines[fit[tried]], seen[fit[tried]])
         return obstacles.clear(legs, but_around=shapely.get_coordinates(legs)[::2])
 
     won = fit[first_passing(which[fit], (lead + exits.length[corner])[fit], is_clear)]
@@ -218,13 +224,19 @@ def _find_exits(
         np.c_[along, np.searchsorted(used, corners.following[used[along]])],
     ]
     # A hop starts at a corner that cannot see its nearest street, and must bring a street nearer.
-    wasted = norm(xy[pairs] - xy[pairs[:, ::-1]]) + floor[pairs[:, ::-1]] - floor[pairs]
-    pairs = np.sort(pairs[((way[pairs] < 0) & (wasted <= slack_m)).any(axis=1)], axis=1)
-    one, other = np.divmod(np.unique(pairs[:, 0] * count + pairs[:, 1]), count)
-    step = xy[other] - xy[one]
+    one, other = pairs.T.copy()
+    hops = np.flatnonzero((way[one] < 0) | (way[other] < 0))
+    one, other = one[hops], other[hops]
+    hop = norm(rows(xy, one) - rows(xy, other))
+    fit = (way[one] < 0) & (hop + floor[other] - floor[one] <= slack_m)
+    fit |= (way[other] < 0) & (hop + floor[one] - floor[other] <= slack_m)
+    one, other = one[fit], other[fit]
+    keys = np.sort(np.minimum(one, other) * count + np.maximum(one, other))
+    one, other = np.divmod(keys[group_starts(keys)], count)
+    step = rows(xy, other) - rows(xy, one)
     fit = corners.is_tangent(used[one], step) & corners.is_tangent(used[other], step)
     one, other = one[fit], other[fit]
-    fit = obstacles.clear(straight(xy[one], xy[other]))
+    fit = obstacles.clear(straight(rows(xy, one), rows(xy, other)))
     one, other = one[fit], other[fit]
 
     # The search needs positive weights.

@@ -2,8 +2,10 @@
 
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pp_dhsizing.core.arrays import Bools, Floats, Ints, sum_by
 from pp_dhsizing.core.forest import Forest
@@ -11,6 +13,26 @@ from pp_dhsizing.gis.plan.geometry.graph import SERVICE, StreetGraph
 from pp_dhsizing.gis.plan.service_lines.job import Connection
 from pp_dhsizing.routing.curves import PriceCurves
 from pp_dhsizing.routing.graphs import root_forest
+from pp_dhsizing.routing.problem import MAIN, SERVICE_LINE
+
+# A move of this share of the load or more is priced exactly, on 2 ** _JUMPS pieces from either end.
+_LEAST_SHARE, _JUMPS = 1e-3, 7
+
+
+def trench_kinds(tags: NDArray[Any]) -> Ints:
+    """Return the kind of trench that each piece is priced as."""
+    free = np.where(tags["role"] >= SERVICE, SERVICE_LINE, MAIN)
+    return np.where(tags["spec"] > 0, SERVICE_LINE + tags["spec"], free)
+
+
+def price_rows(curves: PriceCurves, tags: NDArray[Any]) -> Ints:
+    """Return the row of the curves that prices each piece."""
+    return curves.row(tags["road_class"], tags["existing"], trench_kinds(tags))
+
+
+def service_row(curves: PriceCurves, road_class: Ints | int) -> Ints:
+    """Return the row of the curves that prices a new service line."""
+    return curves.row(road_class, existing=False, kind=SERVICE_LINE)
 
 
 class TrenchTree:
@@ -100,10 +122,14 @@ class TreeCosts:
 
     def __init__(self, tree: TrenchTree, curves: PriceCurves, peak_kw: Floats) -> None:
         self.tree, self.curves, tags = tree, curves, tree.graph.tags
-        self._row = np.append(curves.row(tags["road_class"], tags["existing"]), 0)[tree.piece]
+        self._row = np.append(price_rows(curves, tags), 0)[tree.piece]
         self.load_kw = tree.forest.subtree_sum(tree.at_vertices(peak_kw))
-        self.cost = tree.length_m * curves.per_m(self._row, self.load_kw)
-        slope = curves.tangent(self._row, self.load_kw)[1]
+        self._consumers = np.zeros(len(self.load_kw), dtype=int)
+        if curves.simultaneity is not None:
+            self._consumers = tree.buildings_below.round().astype(int)
+        coincident_kw = curves.coincident_kw(self.load_kw, self._consumers)
+        self.cost = tree.length_m * curves.per_m(self._row, coincident_kw)
+        slope = curves.tangent(self._row, self.load_kw, self._consumers)[1]
         self.per_kw = tree.forest.path_sum(slope * tree.length_m * ~tree.on_service)
 
     def of_more_load(self, vertex: Ints, more_kw: Floats) -> Floats:
@@ -116,7 +142,51 @@ class TreeCosts:
         going = np.arange(len(at))
         while len(going := going[tree.on_service[at[going]]]):
             here = at[going]
-            price = self.curves.per_m(self._row[here], self.load_kw[here] + more_kw[going])
-            total[going] += tree.length_m[here] * price - self.cost[here]
+            total[going] += self._change(here, more_kw[going])
             at[going] = tree.parent[here]
         return total
+
+    def of_steps(self, old: Ints, new: Ints, moved_kw: Floats) -> Floats:
+        """Return what `of_more_load` misses as load moves between two vertices of one tree.
+
+        That is the steps from size to size in the mains between them. Small loads are left out.
+        """
+        tee, depth, total = *self._tees, np.zeros(len(old))
+        large = moved_kw >= _LEAST_SHARE * self.load_kw.max()
+        moves = np.flatnonzero(large & (tee[old] != tee[new]))
+        if not len(moves):
+            return total
+        ends = tee[np.r_[old[moves], new[moves]]]
+        ways = ends[:, None]
+        for above in self._jumps:
+            ways = np.c_[ways, above[ways]]
+        # A piece counts until the way from the other end has the same vertex at its depth.
+        other = np.roll(np.arange(len(ends)), len(moves))
+        place = np.arange(ways.shape[1]) + (depth[ends[other]] - depth[ends])[:, None]
+        apart = ways != ways[other[:, None], place.clip(0, ways.shape[1] - 1)]
+        way, step = np.nonzero(apart & (place < ways.shape[1]) & (self.tree.parent[ways] >= 0))
+        here, move = ways[way, step], moves[way % len(moves)]
+        more_kw = np.where(way < len(moves), -1, 1) * moved_kw[move]
+        straight = (self.per_kw[here] - self.per_kw[self.tree.parent[here]]) * more_kw
+        return sum_by(move, self._change(here, more_kw) - straight, len(old))
+
+    @cached_property
+    def _tees(self) -> tuple[Ints, Ints]:
+        """The vertex of the main that feeds each vertex, and the number of pieces above each."""
+        return self.tree.top(self.tree.on_service), self.tree.forest.depth()
+
+    @cached_property
+    def _jumps(self) -> list[Ints]:
+        """The vertex that lies 1, 2, 4, ... pieces above each, or else its plant's."""
+        parent = self.tree.parent
+        jumps = [np.where(parent >= 0, parent, np.arange(len(parent)))]
+        for _ in range(_JUMPS - 1):
+            jumps.append(jumps[-1][jumps[-1]])
+        return jumps
+
+    def _change(self, vertex: Ints, more_kw: Floats) -> Floats:
+        """Return what a consumer more, or less, adds to the cost of the piece above each vertex."""
+        consumers = self._consumers[vertex] + np.sign(more_kw).astype(int)
+        load_kw = self.curves.coincident_kw(self.load_kw[vertex] + more_kw, consumers)
+        price = self.curves.per_m(self._row[vertex], load_kw)
+        return self.tree.length_m[vertex] * price - self.cost[vertex]

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from pp_dhsizing.core.arrays import Bools, Floats, Ints
+from pp_dhsizing.core.arrays import Bools, Floats, Ints, rows
+from pp_dhsizing.gis.plan.geometry import parts
 from pp_dhsizing.gis.plan.geometry.graph import SERVICE, StreetGraph
 from pp_dhsizing.gis.plan.geometry.nearest import Targets, Walls, Ways
 from pp_dhsizing.gis.plan.geometry.plane import (
@@ -15,12 +16,11 @@ from pp_dhsizing.gis.plan.geometry.plane import (
     first_passing,
     may_overlap,
     norm,
-    project,
     shortened,
     tie_break,
 )
 from pp_dhsizing.gis.plan.service_lines.job import Connection, Job
-from pp_dhsizing.gis.plan.service_lines.network import TreeCosts, TrenchTree
+from pp_dhsizing.gis.plan.service_lines.network import TreeCosts, TrenchTree, service_row
 from pp_dhsizing.gis.plan.service_lines.passages import fed_through, find_passages
 from pp_dhsizing.gis.plan.service_lines.tees import TEE_GAP_M
 from pp_dhsizing.routing.curves import PriceCurves
@@ -99,16 +99,28 @@ class Shortcuts:
         local = graph.only(around)
         targets = Targets(local, np.ones(len(around), dtype=bool))
         which, found = targets.in_boxes(shapes, longest_m)
-        fit = self._may_join(start[which], around[found])
+        fit = self._is_usable(around)[found]
         which, found = which[fit], found[fit]
 
+        def hopes(part: slice) -> Floats:
+            """Return what each pair would save if its line were as short as their distance."""
+            hope = np.zeros(part.stop - part.start)
+            joins = np.flatnonzero(self._may_join(start[which[part]], around[found[part]]))
+            shape, piece = which[part][joins], found[part][joins]
+            vertex = start[shape]
+            xy = rows(graph.xy, vertex)
+            foot = local.nearest_on(piece, xy)[1]
+            distance_m = norm(foot - xy)
+            wall = self.footprint[vertex] >= 0
+            distance_m[wall] = shapely.distance(shapes[shape[wall]], local.lines[piece[wall]])
+            fit = np.flatnonzero(distance_m < longest_m[shape])
+            hope[joins[fit]] = self._gain(
+                vertex[fit], around[piece[fit]], rows(foot, fit), distance_m[fit]
+            )
+            return hope
+
         # The exact line is drawn only for the few that are likely to win.
-        distance_m = shapely.distance(shapes[which], local.lines[found])
-        fit = distance_m < longest_m[which]
-        which, found, distance_m = which[fit], found[fit], distance_m[fit]
-        vertex, piece = start[which], around[found]
-        foot = project(graph.xy[vertex], graph.a[piece], graph.b[piece])[1]
-        hope = self._gain(vertex, piece, foot, distance_m)
+        hope = np.concatenate(parts.in_parts(hopes, len(which), light=True))
         fit = hope > 0
         used, which = np.unique(which[fit], return_inverse=True)
         found, hope, walls = found[fit], hope[fit], Walls(shapes[used])
@@ -126,7 +138,7 @@ class Shortcuts:
 
         is_good(which[:0])
         won = first_passing(tree.branch[start[used[which]]], -hope, is_good)
-        return sum(drawn[1:], drawn[0])[np.argsort(-hope[won], kind="stable")]
+        return Ways.joined(drawn)[np.argsort(-hope[won], kind="stable")]
 
     def _starts(self, near: Ways | None) -> tuple[Ints, Shapes, Floats, Floats]:
         """Return the vertices to try, the shapes there, how far lines may reach, and that box."""
@@ -147,12 +159,18 @@ class Shortcuts:
         shapes[~wall] = shapely.points(xy[start[~wall]])
         return start, shapes, reach_m[start], boxes
 
+    def _is_usable(self, piece: Ints) -> Bools:
+        """Return whether any line may end on each piece."""
+        graph = self.tree.graph
+        tags, (tail, head) = rows(graph.tags, piece), rows(graph.ends, piece).T
+        is_stub = (self.footprint[tail] >= 0) | (self.footprint[head] >= 0)
+        usable: Bools = tags["tappable"] & (tags["level"] == 0) | (tags["role"] == SERVICE)
+        return usable & ~is_stub
+
     def _may_join(self, vertex: Ints, piece: Ints) -> Bools:
-        """Return whether a line from each vertex may end on the piece."""
+        """Return whether a line from each vertex may end on a piece that `_is_usable`."""
         tree, graph, lower = self.tree, self.tree.graph, self.tree.lower[piece]
-        tags, is_stub = graph.tags, (self.footprint[graph.ends] >= 0).any(axis=1)
-        usable = (tags["tappable"] & (tags["level"] == 0) | (tags["role"] == SERVICE)) & ~is_stub
-        fit: Bools = usable[piece] & (graph.part[vertex] == graph.part[lower])
+        fit: Bools = graph.part[vertex] == graph.part[lower]
         fit &= (self.first[vertex] != self.first[lower]) & (
             self.indoors[vertex] >= self.indoors[lower]
         )
@@ -164,14 +182,15 @@ class Shortcuts:
         tree, costs = self.tree, self.costs
         lower, load_kw = tree.lower[piece], costs.load_kw[vertex]
         upper = np.where(tree.parent[lower] >= 0, tree.parent[lower], lower)
-        short_m = norm(foot - tree.graph.xy[lower])  # The load turns off this far above `lower`.
+        # The load turns off this far above `lower`.
+        short_m = norm(foot - rows(tree.graph.xy, lower))
         share = np.minimum(short_m / np.maximum(tree.length_m[lower], SAME_M), 1)
         escapes = self.indoors[vertex] & ~self.indoors[lower]
-        ties_m = tie_break(tree.graph.xy[vertex] + tree.graph.middle[piece] / 3)
+        ties_m = tie_break(rows(tree.graph.xy, vertex) + rows(tree.graph.middle, piece) / 3)
         gain = (
             self.saving[vertex]
             - (length_m + ties_m - _PASSAGE_M * escapes)
-            * costs.curves.per_m(np.array(self.job.service_class), load_kw)
+            * costs.curves.per_m(service_row(costs.curves, self.job.service_class), load_kw)
             - (1 - share) * costs.of_more_load(lower, load_kw)
             - share * costs.of_more_load(upper, load_kw)
         )
@@ -179,6 +198,9 @@ class Shortcuts:
         more_m = np.where(escapes, self.spare_m[vertex], self.slack_m[vertex])
         allowed = depth_m <= self.depth_m[vertex] + more_m + SAME_M
         allowed &= escapes | (length_m < self.length_m[vertex] - _LEAST_SAVING_M)
+        at = np.flatnonzero(allowed)
+        tee = np.where(share[at] < 0.5, lower[at], upper[at])
+        gain[at] -= costs.of_steps(vertex[at], tee, load_kw[at])
         return np.where(allowed, gain, 0.0)
 
     def _is_free(self, ways: Ways, local: StreetGraph, around: Ints) -> Bools:

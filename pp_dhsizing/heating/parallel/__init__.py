@@ -1,0 +1,1 @@
+"""Parallel pipes, for a load that is beyond the largest pipe."""
