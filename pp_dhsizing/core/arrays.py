@@ -17,10 +17,19 @@ def sum_by(groups: Ints, values: Floats, count: int = 0) -> Floats:
     return np.asarray(np.bincount(groups, values, count), dtype=float)
 
 
-def positions(chosen: Ints, count: int) -> Ints:
-    """Return each item's position among the chosen; -1 for the others, and for item -1."""
+def chosen(table: NDArray[Any], choice: Ints) -> NDArray[Any]:
+    """Return each row's entry in the column that `choice` gives for it.
+
+    >>> chosen(np.array([[1, 2], [3, 4]]), np.array([1, 0])).tolist()
+    [2, 3]
+    """
+    return np.asarray(table[np.arange(len(choice)), choice])
+
+
+def positions(some: Ints, count: int) -> Ints:
+    """Return each item's position among `some`; -1 for the others, and for item -1."""
     position = np.full(count + 1, -1)
-    position[chosen] = np.arange(len(chosen))
+    position[some] = np.arange(len(some))
     return position
 
 

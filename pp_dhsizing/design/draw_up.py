@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pp_dhsizing.catalogue.pricing import price_is_estimate
+from pp_dhsizing.core.arrays import chosen
 from pp_dhsizing.core.copies import unshared
 from pp_dhsizing.core.formats import FORMAT_VERSION
 from pp_dhsizing.design import budget, security, tables
@@ -22,7 +23,6 @@ from pp_dhsizing.network import as_built, parallel, pipeflow, record
 from pp_dhsizing.sizing.description import Description
 from pp_dhsizing.sizing.methods.gradient import rule_pa_per_m
 from pp_dhsizing.sizing.model import NetworkModel, Sized, Trial
-from pp_dhsizing.sizing.options import chosen
 from pp_dhsizing.study.migrations import MIGRATED
 
 _Result = TypeVar("_Result", bound=DesignTables)

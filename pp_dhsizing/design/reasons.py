@@ -3,13 +3,12 @@
 import numpy as np
 
 from pp_dhsizing.catalogue import buried
-from pp_dhsizing.core.arrays import Bools, Floats, Ints
+from pp_dhsizing.core.arrays import Bools, Floats, Ints, chosen
 from pp_dhsizing.sizing import limits
 from pp_dhsizing.sizing.hydraulics import Hydraulics
 from pp_dhsizing.sizing.methods.gradient import rule_pa_per_m
 from pp_dhsizing.sizing.methods.trunk import trunk_of
 from pp_dhsizing.sizing.model import NetworkModel, Trial
-from pp_dhsizing.sizing.options import chosen
 
 
 def next_smaller(model: NetworkModel, trial: Trial, method: str) -> tuple[np.ndarray, Bools]:

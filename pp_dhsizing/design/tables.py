@@ -6,7 +6,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from pp_dhsizing.core.arrays import Bools
+from pp_dhsizing.core.arrays import Bools, chosen
 from pp_dhsizing.core.findings import Finding
 from pp_dhsizing.design.reasons import neighbouring_sizes
 from pp_dhsizing.design.result import OptionGrid
@@ -18,7 +18,6 @@ from pp_dhsizing.sizing import limits
 from pp_dhsizing.sizing.description import Description
 from pp_dhsizing.sizing.hydraulics import Hydraulics
 from pp_dhsizing.sizing.model import NetworkModel, Trial
-from pp_dhsizing.sizing.options import chosen
 
 # Estimate: the supply temperature that plastic pipes bear all year.
 _PLASTIC_LASTING_C = 80

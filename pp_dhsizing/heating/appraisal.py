@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pp_dhsizing.catalogue.pricing import price_is_estimate
-from pp_dhsizing.core.arrays import Bools, Floats, Ints
+from pp_dhsizing.core.arrays import Bools, Floats, Ints, chosen
 from pp_dhsizing.core.forks import meanwhile
 from pp_dhsizing.core.progress import checkpoint
 from pp_dhsizing.heating.model import HeatModel
@@ -23,7 +23,6 @@ from pp_dhsizing.sizing.hydraulics import Hydraulics
 from pp_dhsizing.sizing.methods.gradient import in_first_family
 from pp_dhsizing.sizing.methods.trunk import solve_within_difference
 from pp_dhsizing.sizing.model import Trial
-from pp_dhsizing.sizing.options import chosen
 from pp_dhsizing.sizing.unit_cost import unit_costs
 from pp_dhsizing.study.conditions import UNLIMITED
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pp_dhsizing.core.arrays import Bools, Floats, Ints, Position
+from pp_dhsizing.core.arrays import Bools, Floats, Ints, Position, chosen
 from pp_dhsizing.core.findings import Finding, some
 from pp_dhsizing.heating.case import HeatCase
 from pp_dhsizing.heating.insulation import too_hot
@@ -15,7 +15,6 @@ from pp_dhsizing.network.diagnosis import likely_causes
 from pp_dhsizing.network.outages import plant_names
 from pp_dhsizing.sizing.description import named
 from pp_dhsizing.sizing.limits import flow_violations, in_case, segment_label
-from pp_dhsizing.sizing.options import chosen
 
 TOLERANCE_BAR = 2e-4
 _NOTABLE_K = 0.5

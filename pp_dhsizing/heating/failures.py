@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from pp_dhsizing.core.arrays import Ints, sum_by
+from pp_dhsizing.core.arrays import Ints, chosen, sum_by
 from pp_dhsizing.core.findings import Finding
 from pp_dhsizing.core.progress import checkpoint
 from pp_dhsizing.heating import plants
@@ -20,7 +20,6 @@ from pp_dhsizing.heating.isolation import Isolation
 from pp_dhsizing.heating.system import HeatSystem
 from pp_dhsizing.network.outages import plant_names
 from pp_dhsizing.sizing.hydraulics import Hydraulics
-from pp_dhsizing.sizing.options import chosen
 from pp_dhsizing.sizing.shut_segments import Strain, strain, strains_when_shut
 from pp_dhsizing.study.conditions import Case
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pp_dhsizing.core.arrays import Bools, Ints
+from pp_dhsizing.core.arrays import Bools, Ints, chosen
 from pp_dhsizing.core.progress import stage
 from pp_dhsizing.heating.case import FeederTerms
 from pp_dhsizing.heating.families import rules_may_forbid
@@ -20,7 +20,6 @@ from pp_dhsizing.sizing import limits
 from pp_dhsizing.sizing.methods.gradient import smallest_tapered
 from pp_dhsizing.sizing.methods.optimal import no_dearer_than, size_optimally
 from pp_dhsizing.sizing.model import Sized, Trial
-from pp_dhsizing.sizing.options import chosen
 from pp_dhsizing.sizing.problems import tree_problem
 
 # The price of lift starts at this share of the annual cost per bar, and is multiplied by the step

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from pp_dhsizing.core.arrays import Floats, Ints
+from pp_dhsizing.core.arrays import Floats, Ints, chosen
 from pp_dhsizing.core.findings import Finding
 from pp_dhsizing.core.progress import checkpoint
 from pp_dhsizing.errors import PipeflowError
@@ -30,7 +30,6 @@ from pp_dhsizing.sizing import limits
 from pp_dhsizing.sizing.description import Description
 from pp_dhsizing.sizing.hydraulics import Hydraulics
 from pp_dhsizing.sizing.model import UNCALIBRATED, Calibration, NetworkModel, Trial
-from pp_dhsizing.sizing.options import chosen
 from pp_dhsizing.study import Study
 from pp_dhsizing.study.conditions import Limits
 

@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from pp_dhsizing.core.arrays import Bools, Floats, Ints
+from pp_dhsizing.core.arrays import Bools, Floats, Ints, chosen
 from pp_dhsizing.core.findings import Finding
 from pp_dhsizing.core.forest import Forest
 from pp_dhsizing.heating import checks
@@ -15,7 +15,6 @@ from pp_dhsizing.heating.outcome import HeatTrial, Outcome
 from pp_dhsizing.heating.system import HeatSystem
 from pp_dhsizing.sizing import limits
 from pp_dhsizing.sizing.hydraulics import Hydraulics
-from pp_dhsizing.sizing.options import chosen
 
 # The upper limit of the Planungshandbuch Fernwärme, as districtgenerator quotes it.
 STEEP_PA_PER_M = 300.0

@@ -6,7 +6,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from pp_dhsizing.core.arrays import Floats
+from pp_dhsizing.core.arrays import Floats, chosen
 from pp_dhsizing.costs import energy
 from pp_dhsizing.gis import columns
 from pp_dhsizing.heating import practice
@@ -23,7 +23,6 @@ from pp_dhsizing.physics.friction import PA_PER_BAR
 from pp_dhsizing.physics.statics import static_gain_bar
 from pp_dhsizing.physics.water import ZERO_C_IN_K
 from pp_dhsizing.sizing.description import NOT_SUPPLIED, Description, pressure_table
-from pp_dhsizing.sizing.options import chosen
 
 
 def describe(

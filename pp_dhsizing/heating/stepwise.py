@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pp_dhsizing.catalogue.families import family_numbers
-from pp_dhsizing.core.arrays import Bools, Floats, Ints
+from pp_dhsizing.core.arrays import Bools, Floats, Ints, chosen
 from pp_dhsizing.core.forest import Forest
 from pp_dhsizing.core.progress import stage
 from pp_dhsizing.errors import InputError
@@ -17,7 +17,6 @@ from pp_dhsizing.sizing import limits, problems
 from pp_dhsizing.sizing.hydraulics import Hydraulics
 from pp_dhsizing.sizing.methods.gradient import smallest_tapered
 from pp_dhsizing.sizing.model import NetworkModel, Sized, Trial
-from pp_dhsizing.sizing.options import chosen
 
 _MOST_ROUNDS = 5
 

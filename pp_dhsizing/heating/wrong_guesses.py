@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from pp_dhsizing.core.arrays import Floats, Ints
+from pp_dhsizing.core.arrays import Floats, Ints, chosen
 from pp_dhsizing.heating import giving_way
 from pp_dhsizing.heating.appraisal import optimum_at
 from pp_dhsizing.heating.checks import TOLERANCE_BAR
@@ -21,7 +21,6 @@ from pp_dhsizing.sizing.methods.gradient import size_by_gradient
 from pp_dhsizing.sizing.methods.optimal import predicted_optimum
 from pp_dhsizing.sizing.methods.trees import beyond_help
 from pp_dhsizing.sizing.model import Trial
-from pp_dhsizing.sizing.options import chosen
 from pp_dhsizing.study import Study
 
 # No limit is looked for beyond this many times the design load.

@@ -5,10 +5,9 @@ from functools import reduce
 
 import numpy as np
 
-from pp_dhsizing.core.arrays import Bools, Floats, Ints, Position
+from pp_dhsizing.core.arrays import Bools, Floats, Ints, Position, chosen
 from pp_dhsizing.core.findings import Finding
 from pp_dhsizing.sizing.hydraulics import Hydraulics
-from pp_dhsizing.sizing.options import chosen
 from pp_dhsizing.sizing.system import PipeSystem
 
 _ROUNDING = 1 + 1e-6

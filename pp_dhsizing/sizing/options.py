@@ -9,7 +9,7 @@ import pandas as pd
 
 from pp_dhsizing.catalogue import buried
 from pp_dhsizing.catalogue.reading import COLUMNS
-from pp_dhsizing.core.arrays import Bools, Floats, Ints
+from pp_dhsizing.core.arrays import Bools, Floats, Ints, chosen
 from pp_dhsizing.core.findings import some
 from pp_dhsizing.errors import InputError
 from pp_dhsizing.network import resize
@@ -112,11 +112,6 @@ class Options:
     def product_of(self, choice: Ints) -> Ints:
         """Return rows of `products`, with the nearest one for a pipe of no catalogue."""
         return np.where(choice == self.as_is, self.nearest, choice)
-
-
-def chosen(table: np.ndarray, choice: Ints) -> np.ndarray:
-    """Return each segment's entry in a table of options."""
-    return np.asarray(table[np.arange(len(choice)), choice])
 
 
 def trenches(segments: Segments) -> Iterator[tuple[str, bool, Ints]]:

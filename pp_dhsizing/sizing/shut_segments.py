@@ -6,12 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_dhsizing.core.arrays import Floats, Ints
+from pp_dhsizing.core.arrays import Floats, Ints, chosen
 from pp_dhsizing.core.progress import checkpoint
 from pp_dhsizing.optimise.loop_flows.solve import FlowSolver
 from pp_dhsizing.sizing import limits, problems
 from pp_dhsizing.sizing.hydraulics import Hydraulics
-from pp_dhsizing.sizing.options import chosen
 from pp_dhsizing.sizing.system import PipeSystem
 
 # A shut pipe is one of a further product, which lets this share of all the flow pass at 1 bar.

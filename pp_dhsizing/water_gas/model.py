@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import pandapipes as pp
 
-from pp_dhsizing.core.arrays import Floats, Ints
+from pp_dhsizing.core.arrays import Floats, Ints, chosen
 from pp_dhsizing.core.findings import Finding, some
 from pp_dhsizing.errors import InputError, PipeflowError
 from pp_dhsizing.network import outages, pipeflow, record, resize
@@ -17,7 +17,7 @@ from pp_dhsizing.sizing import fittings
 from pp_dhsizing.sizing.description import Description
 from pp_dhsizing.sizing.hydraulics import Hydraulics, case_label
 from pp_dhsizing.sizing.model import UNCALIBRATED, Calibration, NetworkModel, Trial
-from pp_dhsizing.sizing.options import chosen, option_table
+from pp_dhsizing.sizing.options import option_table
 from pp_dhsizing.study import Study
 from pp_dhsizing.study.conditions import Case
 from pp_dhsizing.water_gas import catalogue, checks, defaults, hazen_williams, load_cases, results

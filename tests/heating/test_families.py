@@ -10,10 +10,10 @@ import pp_dhsizing as dhs
 from pp_dhsizing.api.prepare import prepare
 from pp_dhsizing.catalogue import products
 from pp_dhsizing.catalogue.families import family_numbers
+from pp_dhsizing.core.arrays import chosen
 from pp_dhsizing.costs.family_change import family_change_investment
 from pp_dhsizing.report.quantities import bill_of
 from pp_dhsizing.sizing.limits import chosen_overload
-from pp_dhsizing.sizing.options import chosen
 from pp_dhsizing.sizing.unit_cost import unit_costs
 from tests import nets
 from tests.towns import town

@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_dhsizing.core.arrays import Bools, Floats, Ints
+from pp_dhsizing.core.arrays import Bools, Floats, Ints, chosen
 from pp_dhsizing.heating.model import HeatModel
 from pp_dhsizing.sizing import limits
 from pp_dhsizing.sizing.hydraulics import Hydraulics
-from pp_dhsizing.sizing.options import chosen
 
 # A prediction is trusted to be within these factors of a pipeflow: where the consumers' flows are
 # ours to set, and where they may follow the temperature or the pressure.

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_dhsizing.core.arrays import Ints
+from pp_dhsizing.core.arrays import Ints, chosen
 from pp_dhsizing.core.forks import meanwhile
 from pp_dhsizing.core.progress import stage
 from pp_dhsizing.heating.model import HeatModel
@@ -21,7 +21,6 @@ from pp_dhsizing.sizing import limits
 from pp_dhsizing.sizing.methods.gradient import size_by_gradient
 from pp_dhsizing.sizing.methods.optimal import no_dearer_than
 from pp_dhsizing.sizing.model import UNCALIBRATED, Calibration, NetworkModel, Sized, Trial
-from pp_dhsizing.sizing.options import chosen
 
 _MOST_ROUNDS, _MOST_PIPEFLOWS = 12, 3
 # On a tree of at most these many segments, the sizes get some rounds to repeat without a reserve.

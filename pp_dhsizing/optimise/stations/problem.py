@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_dhsizing.core.arrays import Bools, Floats, Ints
+from pp_dhsizing.core.arrays import Bools, Floats, Ints, chosen
 from pp_dhsizing.core.forest import Forest
 from pp_dhsizing.optimise.families import change_costs
 from pp_dhsizing.optimise.problems import TreeProblem
@@ -99,7 +99,7 @@ class StationProblem:
         return np.asarray(self.forest.passed_down(0.0, 1.0 - marked, own) - 1, dtype=int)
 
     def fixed_cost(self, plan: Ints) -> float:
-        return float(picked(self.fixed, plan).sum())
+        return float(chosen(self.fixed, plan).sum())
 
 
 class Zoned(NamedTuple):
@@ -144,11 +144,6 @@ class Running(NamedTuple):
     extra: Floats
     excess: Floats
     cost: float
-
-
-def picked(table: Floats | Bools, columns: Ints) -> Floats:
-    """Return one entry of each row."""
-    return np.asarray(table[np.arange(len(columns)), columns])
 
 
 def zoned(
@@ -199,7 +194,7 @@ def running(zones: Zoned, plan: Ints, choice: Ints) -> Running:
     problem, tree = zones.problem, zones.problem.tree
     heads, section = np.flatnonzero(plan), np.r_[problem.last_marked(plan != NONE), -1]
     feeder = section[tree.parent]
-    lost = np.r_[problem.forest.path_sum(picked(tree.drop, choice)), 0.0]
+    lost = np.r_[problem.forest.path_sum(chosen(tree.drop, choice)), 0.0]
     start = np.r_[lost[tree.parent], 0.0]
     inside, before = lost - start[section], start[:-1] - start[feeder]
 
@@ -222,7 +217,7 @@ def running(zones: Zoned, plan: Ints, choice: Ints) -> Running:
 
     excess = np.full(len(outlet), -np.inf)
     excess[-1] = outlet[-1] - tree.max_lift
-    np.maximum.at(excess, section[:-1], highest[section[:-1]] - picked(zones.cap, choice))
+    np.maximum.at(excess, section[:-1], highest[section[:-1]] - chosen(zones.cap, choice))
     across = outlet[section] - inside - problem.offset
     at = np.isfinite(problem.offset)
     np.maximum.at(excess, section[at], across[at] - problem.max_difference)
@@ -234,7 +229,7 @@ def running(zones: Zoned, plan: Ints, choice: Ints) -> Running:
         [plan == BOOSTER, apart],
         [(outlet - inlet)[:-1], outlet[:-1] - problem.start_offset + problem.exchanger_loss],
     )
-    pipes = (picked(tree.cost, choice) + change_costs(tree, choice)).sum()
+    pipes = (chosen(tree.cost, choice) + change_costs(tree, choice)).sum()
     cost = pipes + problem.fixed_cost(plan) + tree.price * outlet[-1] + problem.price @ lift
     extra = (outlet + start)[section] - outlet[-1]
     return Running(section, inlet, outlet, extra, excess, float(cost))

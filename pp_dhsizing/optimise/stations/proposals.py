@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from pp_dhsizing.core.arrays import Bools, Floats, Ints
+from pp_dhsizing.core.arrays import Bools, Floats, Ints, chosen
 from pp_dhsizing.core.progress import checkpoint
 from pp_dhsizing.optimise.stations.problem import (
     BOOSTER,
@@ -19,7 +19,6 @@ from pp_dhsizing.optimise.stations.problem import (
     NONE,
     StationProblem,
     Zoned,
-    picked,
 )
 
 _STEP_BAR, _MOST_STEPS, _MOST_CELLS, _LEAST_STEPS = 0.05, 400, 1_000_000, 150
@@ -49,10 +48,10 @@ def exchangers_for(problem: StationProblem, lift: float) -> Bools | None:
     total = np.full((count + 1, len(static)), np.inf)
     total[-1] = 0.0
     for product in _worth_having(cost, -problem.bears, -np.inf).T:
-        holds = (static + lift <= picked(problem.bears, product)[:, None]) & (
+        holds = (static + lift <= chosen(problem.bears, product)[:, None]) & (
             static >= problem.least_static[:, None]
         )
-        total[:-1] = np.minimum(total[:-1], np.where(holds, picked(cost, product)[:, None], np.inf))
+        total[:-1] = np.minimum(total[:-1], np.where(holds, chosen(cost, product)[:, None], np.inf))
 
     may_start = static >= problem.inlet_static[:, None]
     station = problem.fixed[:, EXCHANGER] + problem.price * (lift + problem.exchanger_loss)
@@ -128,9 +127,9 @@ def propose(zones: Zoned, exchangers: Bools, most: float, margin: float) -> Prop
         cell = np.where(plan[rows] == NONE, cell, outlet[rows, cell])
         choice[rows] = product[rows, cell]
         leaves = np.where(plan[rows] == NONE, arrives, grid[cell])
-        left[rows] = leaves - picked(tree.drop[rows], choice[rows])
+        left[rows] = leaves - chosen(tree.drop[rows], choice[rows])
     cost_of_all = float(total.min())
-    own = picked(tree.cost, choice).sum() + problem.fixed_cost(plan)
+    own = chosen(tree.cost, choice).sum() + problem.fixed_cost(plan)
     most_pumping = (tree.price + problem.price @ (plan != NONE)) * (top + problem.exchanger_loss)
     return Proposal(plan, choice, cost_of_all, cost_of_all > own + most_pumping + penalty / 4)
 

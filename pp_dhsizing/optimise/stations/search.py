@@ -8,14 +8,13 @@ from functools import cached_property
 
 import numpy as np
 
-from pp_dhsizing.core.arrays import Bools, Floats, Ints
+from pp_dhsizing.core.arrays import Bools, Floats, Ints, chosen
 from pp_dhsizing.optimise.families import change_costs
 from pp_dhsizing.optimise.stations.problem import (
     BOOSTER,
     EXCHANGER,
     NONE,
     StationProblem,
-    picked,
     zoned,
 )
 from pp_dhsizing.optimise.stations.proposals import Proposal, exchangers_for, propose
@@ -50,7 +49,7 @@ def without_limits(problem: StationProblem) -> tuple[float, Ints | None]:
     ideal = replace(tree, cost=tree.cost + price[:, None] * tree.drop)
     if (choice := cheapest_choice(ideal)) is None:
         return -np.inf, None
-    pipes = (picked(ideal.cost, choice) + change_costs(ideal, choice)).sum()
+    pipes = (chosen(ideal.cost, choice) + change_costs(ideal, choice)).sum()
     return float(pipes + drawn @ np.where(np.isfinite(tree.need), tree.need, 0.0)), choice
 
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_dhsizing.core.arrays import Bools, Floats, Ints, positions
+from pp_dhsizing.core.arrays import Bools, Floats, Ints, chosen, positions
 from pp_dhsizing.core.forest import Forest
 from pp_dhsizing.core.progress import checkpoint
 from pp_dhsizing.optimise.problems import Solution, TreeProblem
@@ -24,7 +24,6 @@ from pp_dhsizing.optimise.stations.problem import (
     EXCHANGER,
     NONE,
     Zoned,
-    picked,
     running,
     sharing_bar,
 )
@@ -211,14 +210,14 @@ class Sections:
         )
         cost, most = np.where(weak, np.inf, problem.cost), min(problem.max_lift, arrives)
         problem = replace(problem, cost=cost, max_lift=most)
-        if found.feasible and (picked(weak, found.choice).any() or _lift(problem, found) > arrives):
+        if found.feasible and (chosen(weak, found.choice).any() or _lift(problem, found) > arrives):
             found = self._settled(head, problem)
         for is_last in (False, True):
             self.choice[part.rows] = found.choice
             if not found.feasible:
                 break
             lift, need = _lift(problem, found), np.r_[problem.need, problem.min_lift]
-            lost = np.r_[Forest(problem.parent).path_sum(picked(problem.drop, found.choice)), 0.0]
+            lost = np.r_[Forest(problem.parent).path_sum(chosen(problem.drop, found.choice)), 0.0]
             highest, holds = max(floor, lift + sharing_bar(self.plan)[head]), True
             for e, row in zip(part.fed.tolist(), part.at.tolist(), strict=True):
                 behind = _ANY if row < 0 else self._feeder(e, found.choice[row])
@@ -322,7 +321,7 @@ class Sections:
             if not found.feasible or np.array_equal(found.choice, sizes):
                 break
             # That took the friction to the best-placed substation to be as with the last sizes.
-            sizes, lost = found.choice, forest.path_sum(picked(problem.drop, found.choice))
+            sizes, lost = found.choice, forest.path_sum(chosen(problem.drop, found.choice))
             if (_lift(problem, found) - lost <= ceiling[1:] + _ROUNDING_BAR).all():
                 break
         self.answers[key] = found
@@ -331,5 +330,5 @@ class Sections:
 
 def _lift(problem: TreeProblem, found: Solution) -> float:
     """Return the difference that a section needs at its start."""
-    needed = Forest(problem.parent).path_sum(picked(problem.drop, found.choice)) + problem.need
+    needed = Forest(problem.parent).path_sum(chosen(problem.drop, found.choice)) + problem.need
     return float(needed.max(initial=problem.min_lift))

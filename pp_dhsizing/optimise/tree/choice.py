@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pp_dhsizing.core.arrays import Floats, Ints
+from pp_dhsizing.core.arrays import Floats, Ints, chosen
 from pp_dhsizing.core.progress import checkpoint
 from pp_dhsizing.optimise.families import FamilyRules
 from pp_dhsizing.optimise.problems import Solution
@@ -13,14 +13,14 @@ from pp_dhsizing.optimise.tree.table import ROUNDING, Table
 
 def evaluate(table: Table, choice: Ints) -> Solution:
     """Return the cost and lift of a choice, and whether it meets every limit."""
-    lift = float((table.forest.path_sum(table.chosen(table.drop, choice)) + table.need).max())
-    cost = float(table.chosen(table.cost, choice).sum() + table.price * lift)
+    lift = float((table.forest.path_sum(chosen(table.drop, choice)) + table.need).max())
+    cost = float(chosen(table.cost, choice).sum() + table.price * lift)
     if table.rules is not None:
         cost += float(table.rules.costs(choice).sum())
     rank = table.rank[choice]
     top = table.max_lift
     if table.lift_cap is not None:
-        top = min(top, table.chosen(table.lift_cap, choice).min())
+        top = min(top, chosen(table.lift_cap, choice).min())
     # Twice the allowance of `build_fronts`, which adds the same drops in another order.
     holds = lift <= top + 2 * table.lift_rounding
     widens = (table.tapered & (rank > rank[table.parent])).any()
@@ -128,11 +128,11 @@ class _Moves:
         cost = table.cost
         if table.rules is not None:
             cost = cost + table.rules.costs_of_moves(self.choice, np.arange(1, len(cost)))
-        saving = table.chosen(cost, self.choice)[:, None] - cost
+        saving = chosen(cost, self.choice)[:, None] - cost
         better = (saving > 0) | ((saving == 0) & (table.rank < self.rank[:, None]))
         better &= ~table.tapered[:, None] | (table.rank <= self.rank[table.parent, None])
         self.saving: Floats = np.where(better, saving, -np.inf)
-        self.path = table.forest.path_sum(table.chosen(table.drop, self.choice))
+        self.path = table.forest.path_sum(chosen(table.drop, self.choice))
         # Less a little, so that rounding does not hide a move that needs exactly this lift.
         rounding = min(table.lift_rounding, ROUNDING * abs(self.lift)) / 8
         self.path_with: Floats = self.path[table.parent, None] + table.drop - rounding
@@ -146,7 +146,7 @@ class _Moves:
         np.maximum.at(widest, table.parent, self.rank * table.tapered)
         lift = np.maximum(self.path_with + head[:, None], self.lift)
         # The limit that the other rows set: the second lowest for the row with the lowest.
-        limits = np.minimum(table.chosen(self.caps, self.choice), table.max_lift)
+        limits = np.minimum(chosen(self.caps, self.choice), table.max_lift)
         others = np.full(len(limits), limits.min())
         others[limits.argmin()] = np.delete(limits, limits.argmin()).min(initial=table.max_lift)
         possible = lift <= np.minimum(others[:, None], self.caps) + table.lift_rounding
@@ -185,6 +185,6 @@ class _Moves:
                 ] = -np.inf
             choice[rows] = taken = np.where(gain.max(1) >= 0, gain.argmax(1), choice[rows])
             held[level.parent[taken != self.choice[rows]]] = True
-            np.maximum.at(head, level.parent, head[rows] + table.chosen(table.drop[rows], taken))
+            np.maximum.at(head, level.parent, head[rows] + chosen(table.drop[rows], taken))
             np.maximum.at(widest, level.parent, table.rank[taken] * table.tapered[rows])
         return choice

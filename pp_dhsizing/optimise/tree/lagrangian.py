@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_dhsizing.core.arrays import Floats, Ints
+from pp_dhsizing.core.arrays import Floats, Ints, chosen
 from pp_dhsizing.core.progress import checkpoint
 from pp_dhsizing.optimise.tree.multipliers import convex_hulls, multipliers
 from pp_dhsizing.optimise.tree.table import ROUNDING, Table, first_least
@@ -91,7 +91,7 @@ def solve_lagrangian(table: Table, multiplier: Floats) -> Dual:
     choice = first_least(reduced_cost, tie)
     if table.rules is not None:
         rows = np.arange(len(choice))
-        total = table.chosen(priced, choice) + table.link_cost(rows, choice, choice[table.parent])
+        total = chosen(priced, choice) + table.link_cost(rows, choice, choice[table.parent])
         if total.sum() > least + _MAX_TIES * tie:
             choice = table.best_from_pump(inside, tie)
     return Dual(multiplier, shadow_price, priced, outside, reduced_cost, choice, offset, bound)
@@ -126,8 +126,8 @@ def relax(table: Table) -> Dual:
     """
     hulls = convex_hulls(table)
     dual = solve_lagrangian(table, multipliers(table, hulls))
-    drop = table.chosen(table.drop, dual.choice)
-    shift = drop - table.chosen(table.drop, first_least(dual.priced, TIE_SHARE * abs(dual.bound)))
+    drop = chosen(table.drop, dual.choice)
+    shift = drop - chosen(table.drop, first_least(dual.priced, TIE_SHARE * abs(dual.bound)))
     priced_drop = dual.shadow_price @ np.abs(drop)
     if shift.any() and dual.shadow_price @ np.abs(shift) >= _CORRECT_FROM_SHARE * priced_drop:
         shifted = hulls._replace(first_drop=hulls.first_drop + shift)
@@ -148,10 +148,10 @@ def rescale(table: Table, dual: Dual, tolerance: float) -> list[Dual]:
     share = dual.multiplier / total
 
     def slope(at: Dual) -> float:
-        priced = at.shadow_price @ table.chosen(table.drop, at.choice) + at.multiplier @ table.need
+        priced = at.shadow_price @ chosen(table.drop, at.choice) + at.multiplier @ table.need
         return float(priced / at.shadow_price[0] - table.max_lift)
 
-    drop = table.chosen(table.drop, dual.choice)
+    drop = chosen(table.drop, dual.choice)
     if abs(slope(dual)) * total <= _RESCALE_FROM_SHARE * (dual.shadow_price @ np.abs(drop)):
         return [dual]
     sides = {slope(dual) > 0: dual}

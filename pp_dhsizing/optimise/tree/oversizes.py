@@ -11,7 +11,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from pp_dhsizing.core.arrays import Bools, Floats, Ints
+from pp_dhsizing.core.arrays import Bools, Floats, Ints, chosen
 from pp_dhsizing.core.forest import Forest
 from pp_dhsizing.optimise.runs import run_starts
 from pp_dhsizing.optimise.tree.lagrangian import TIE_SHARE, Dual
@@ -70,7 +70,7 @@ def _first_oversize(table: Table, dual: Dual, margin: float, columns: slice) -> 
     best = dual.choice
     if table.rules is not None:
         best = first_least(dual.reduced_cost[:, columns], TIE_SHARE * abs(dual.bound))
-    least = table.chosen(dual.priced[:, columns], best)[:, None]
+    least = chosen(dual.priced[:, columns], best)[:, None]
     price = dual.shadow_price[:, None]
     dearer = cost + price * drop - np.where(np.isfinite(least), least, 0.0)
     hidden = price * (own_drop - drop)

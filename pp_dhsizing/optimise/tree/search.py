@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from pp_dhsizing.core.arrays import chosen
 from pp_dhsizing.optimise.problems import Solution
 from pp_dhsizing.optimise.tree.choice import evaluate, polish
 from pp_dhsizing.optimise.tree.fronts import Pass, Pruning, build_fronts, trace_back
@@ -108,7 +109,7 @@ def _first_pruning(table: Table, dual: Dual, gap: float) -> tuple[Pruning, float
 
     The factors were found with the benchmark. They decide the time taken, never the bound.
     """
-    drop = table.chosen(table.drop, dual.choice)
+    drop = chosen(table.drop, dual.choice)
     # The priced drop of an average row sets the scale. Each consumer whose need binds adds to
     # the duality gap.
     scale = (

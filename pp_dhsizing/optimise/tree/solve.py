@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_dhsizing.core.arrays import Floats, Ints
+from pp_dhsizing.core.arrays import Floats, Ints, chosen
 from pp_dhsizing.optimise.problems import Solution, TreeProblem
 from pp_dhsizing.optimise.tree.choice import (
     closest_choice,
@@ -241,5 +241,5 @@ def _prepare(
 
 def _broken_caps(table: Table, choice: Ints, lift: float) -> Floats:
     """Return the ratings of the chosen products that are below the lift, in rising order."""
-    caps = np.empty(0) if table.lift_cap is None else table.chosen(table.lift_cap, choice)
+    caps = np.empty(0) if table.lift_cap is None else chosen(table.lift_cap, choice)
     return np.unique(caps[caps + 2 * table.lift_rounding < lift])

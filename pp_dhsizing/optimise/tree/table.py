@@ -138,10 +138,6 @@ class Table:
             choice[rows] = first_least(total, tie)
         return choice
 
-    def chosen(self, values: Floats, choice: Ints) -> Floats:
-        """Return each row's value in its chosen column."""
-        return values[np.arange(len(choice)), choice]
-
     def from_problem(self, choice: Ints) -> Ints:
         """Return a choice of the problem as a column for each row."""
         columns = np.argsort(self.product)[np.count_nonzero(self.product < 0) :]

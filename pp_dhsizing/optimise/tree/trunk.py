@@ -12,7 +12,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from pp_dhsizing.core.arrays import Bools, Floats, Ints
+from pp_dhsizing.core.arrays import Bools, Floats, Ints, chosen
 from pp_dhsizing.core.forest import Forest
 from pp_dhsizing.optimise.problems import Solution, TreeProblem
 from pp_dhsizing.optimise.tree.ceilings import solve_under_ceilings
@@ -48,11 +48,11 @@ def solve_within(
     end. `now` are the sizes so far.
     """
     tree = Forest(problem.parent)
-    cap = float((ceiling[1:] + tree.path_sum(_chosen(problem.drop, now))).min(initial=ceiling[0]))
+    cap = float((ceiling[1:] + tree.path_sum(chosen(problem.drop, now))).min(initial=ceiling[0]))
     widest_cap = _widest_cap(problem, ceiling, trunk, now)
     is_fixed = widest_cap - cap <= _NEGLIGIBLE * limit
     solved, found = _under_cap(problem, trunk, now, cap if is_fixed else widest_cap, solve)
-    reaches = found.lift - tree.path_sum(_chosen(solved.drop, found.choice))
+    reaches = found.lift - tree.path_sum(chosen(solved.drop, found.choice))
     if found.feasible and not is_fixed and (reaches > ceiling[1:]).any():
         # That counted on more friction before a substation than it has, and is only a bound.
         relaxed, solved, found = found, problem, _under_cap(problem, trunk, now, cap, solve)[1]
@@ -73,7 +73,7 @@ def _steepest(problem: TreeProblem) -> Floats:
 
 def _widest_cap(problem: TreeProblem, ceiling: Floats, trunk: Bools, now: Ints) -> float:
     """Return the cap on the lift if all pipes beyond the trunk were as narrow as they may be."""
-    drop = np.where(trunk, _chosen(problem.drop, now), _steepest(problem))
+    drop = np.where(trunk, chosen(problem.drop, now), _steepest(problem))
     return float((ceiling[1:] + Forest(problem.parent).path_sum(drop)).min(initial=ceiling[0]))
 
 
@@ -93,7 +93,7 @@ def _branch_on_shields(
     tree, order, (relaxed, best) = Forest(problem.parent), itertools.count(), first
 
     def surplus(choice: Ints) -> Floats:
-        lost = tree.path_sum(_chosen(problem.drop, choice))
+        lost = tree.path_sum(chosen(problem.drop, choice))
         return np.asarray((lost + problem.need).max(initial=problem.min_lift) - lost - ceiling[1:])
 
     least = best.cost if surplus(best.choice).max() <= _ROUNDING_BAR else np.inf
@@ -103,7 +103,7 @@ def _branch_on_shields(
             break
         bound, _, part, found = queue[0]
         path = tree.path_to(int((over := surplus(found.choice)).argmax()))
-        drop = _chosen(part.drop, found.choice)
+        drop = chosen(part.drop, found.choice)
         room = ((_steepest(part) - drop) * ~trunk)[path]
         if over.max() <= _ROUNDING_BAR or room.max() <= 0:
             break
@@ -131,7 +131,7 @@ def _under_cap(
         return problem, solve(problem)
 
     def trunk_loss(choice: Ints) -> float:
-        return float(_chosen(problem.drop, choice)[trunk].sum())
+        return float(chosen(problem.drop, choice)[trunk].sum())
 
     room = cap - trunk_loss(now)
     beyond = replace(without_trunk(problem, trunk), max_lift=room)
@@ -145,7 +145,7 @@ def _under_cap(
     if not rated.feasible or rated.lift - trunk_loss(rated.choice) <= room:
         return problem, rated
     limited = solve(beyond)
-    caps = np.inf if problem.lift_cap is None else _chosen(problem.lift_cap, limited.choice).min()
+    caps = np.inf if problem.lift_cap is None else chosen(problem.lift_cap, limited.choice).min()
     lift = limited.lift + trunk_loss(limited.choice)
     if not limited.feasible or lift <= min(problem.max_lift, caps):
         return beyond, limited
@@ -163,7 +163,3 @@ def _kept(problem: TreeProblem, fixed: Bools, choice: Ints) -> TreeProblem:
     """Return the problem in which the `fixed` segments can have only their product in `choice`."""
     other = np.arange(problem.cost.shape[1]) != choice[:, None]
     return replace(problem, cost=np.where(fixed[:, None] & other, np.inf, problem.cost))
-
-
-def _chosen(table: Floats, choice: Ints) -> Floats:
-    return np.asarray(table[np.arange(len(choice)), choice])

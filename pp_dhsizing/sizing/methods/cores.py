@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from pp_dhsizing.core.arrays import Bools, Floats, Ints
+from pp_dhsizing.core.arrays import Bools, Floats, Ints, chosen
 from pp_dhsizing.core.progress import checkpoint
 from pp_dhsizing.optimise.mesh.core import collapsed, improve_core
 from pp_dhsizing.optimise.tree.solve import solve_tree
@@ -21,7 +21,6 @@ from pp_dhsizing.sizing.methods.trees import as_lead, size_trees
 from pp_dhsizing.sizing.methods.trunk import solve_within_difference
 from pp_dhsizing.sizing.model import Predict
 from pp_dhsizing.sizing.opened import opened, watersheds
-from pp_dhsizing.sizing.options import chosen
 from pp_dhsizing.sizing.system import PipeSystem
 
 # With fewer segments off the rings, a search of all segments is quick, and more thorough.

@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from pp_dhsizing.core.arrays import Bools, Floats, Ints
+from pp_dhsizing.core.arrays import Bools, Floats, Ints, chosen
 from pp_dhsizing.core.forest import Forest
 from pp_dhsizing.optimise.problems import TreeProblem
 from pp_dhsizing.optimise.tree.solve import cheapest_choice
@@ -16,7 +16,6 @@ from pp_dhsizing.physics.friction import PA_PER_BAR
 from pp_dhsizing.sizing import limits, problems
 from pp_dhsizing.sizing.hydraulics import Hydraulics
 from pp_dhsizing.sizing.model import UNCALIBRATED, Calibration, NetworkModel, Trial
-from pp_dhsizing.sizing.options import chosen
 from pp_dhsizing.sizing.system import PipeSystem
 from pp_dhsizing.study import Study
 

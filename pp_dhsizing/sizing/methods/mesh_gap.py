@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pp_dhsizing.core.arrays import Floats, Ints
+from pp_dhsizing.core.arrays import Floats, Ints, chosen
 from pp_dhsizing.optimise.mesh.bound import lower_bound
 from pp_dhsizing.optimise.tree.solve import need_prices
 from pp_dhsizing.optimise.tree.trunk import without_trunk
@@ -13,7 +13,6 @@ from pp_dhsizing.sizing import limits, problems
 from pp_dhsizing.sizing.hydraulics import Hydraulics
 from pp_dhsizing.sizing.methods.trunk import trunk_of
 from pp_dhsizing.sizing.opened import opened, watersheds
-from pp_dhsizing.sizing.options import chosen
 from pp_dhsizing.sizing.system import PipeSystem
 
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_dhsizing.core.arrays import Bools, Floats, Ints, positions
+from pp_dhsizing.core.arrays import Bools, Floats, Ints, chosen, positions
 from pp_dhsizing.core.forest import Forest
 from pp_dhsizing.core.progress import checkpoint
 from pp_dhsizing.optimise.families import change_costs
@@ -23,7 +23,6 @@ from pp_dhsizing.sizing.hydraulics import Hydraulics
 from pp_dhsizing.sizing.methods.gradient import smallest_tapered
 from pp_dhsizing.sizing.methods.trunk import solve_within_difference, trunk_of
 from pp_dhsizing.sizing.model import Predict
-from pp_dhsizing.sizing.options import chosen
 from pp_dhsizing.sizing.system import PipeSystem
 
 _MOST_ROUNDS, _MOST_REPAIRS = 10, 8

@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from pp_dhsizing.core.arrays import Bools, Floats, Ints, positions
+from pp_dhsizing.core.arrays import Bools, Floats, Ints, chosen, positions
 from pp_dhsizing.core.forest import Forest
 from pp_dhsizing.optimise.problems import Solution, TreeProblem
 from pp_dhsizing.optimise.tree.trunk import Solve, solve_within
 from pp_dhsizing.sizing.hydraulics import Hydraulics
-from pp_dhsizing.sizing.options import chosen
 
 
 def trunk_of(case: Hydraulics) -> Bools:
