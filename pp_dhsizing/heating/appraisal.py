@@ -23,11 +23,11 @@ from pp_dhsizing.sizing.hydraulics import Hydraulics
 from pp_dhsizing.sizing.methods.gradient import in_first_family
 from pp_dhsizing.sizing.methods.trunk import solve_within_difference
 from pp_dhsizing.sizing.model import Trial
+from pp_dhsizing.sizing.system import CITY_SEGMENTS
 from pp_dhsizing.sizing.unit_cost import unit_costs
 from pp_dhsizing.study.conditions import UNLIMITED
 
-# On a tree of more segments, the first lower bound is so near the optimum that no search is needed.
-_LARGE, _GAP = 5000, 2e-5
+_GAP = 2e-5
 # A difference of less than this share of the annual cost is within the accuracy of the two optima.
 _NOISE = 1e-4
 _WITHOUT = UNLIMITED | {
@@ -35,7 +35,7 @@ _WITHOUT = UNLIMITED | {
     "max_pa_per_m": None,
     "max_pressure_bar": np.inf,
 }
-# A large network whose lift is below this share of a cap on it would not use a higher cap.
+# A city whose lift is below this share of a cap on it would not use a higher cap.
 _NEAR_THE_CAP = 0.9
 
 
@@ -63,7 +63,7 @@ def appraise(
         return unknown
     case = trial.cases[0]
     allowed = limits.allowed_in(model, case)
-    if len(allowed) > _LARGE and _ratings_differ(case, allowed):
+    if len(allowed) > CITY_SEGMENTS and _ratings_differ(case, allowed):
         return unknown  # The first bounds are then off by as much as the figures.
     with meanwhile(lambda: dict(_without_limits(model, trial, case, allowed))) as freed:
         best, noise = optimum_at(model, case, allowed), _NOISE * trial.annual_cost
@@ -107,8 +107,8 @@ def optimum_at(
         solve: Solve = partial(solve_tree, gap=_GAP, at_most=_NOISE)
         if start is not None:
             solve = partial(solve_tree, gap=_NOISE, start=start[rows])
-        elif len(rows) > _LARGE:
-            solve = relaxed_solution
+        elif len(rows) > CITY_SEGMENTS:
+            solve = relaxed_solution  # There, the first bound is very near the optimum.
         solution = solve_within_difference(problem, case, rows, solve)[1]
         cost += np.inf if solution.lower_bound is None else solution.lower_bound
         choice[rows] = solution.choice
@@ -119,7 +119,7 @@ def _without_limits(
     model: HeatModel, trial: Trial, case: Hydraulics, allowed: Bools
 ) -> Iterator[tuple[str, float]]:
     """Yield each limit that may bind, with the least cost if it alone is dropped."""
-    choice, near = trial.choice, _NEAR_THE_CAP * (len(allowed) > _LARGE)
+    choice, near = trial.choice, _NEAR_THE_CAP * (len(allowed) > CITY_SEGMENTS)
     lift, highest = case.lifts(choice), case.highest_lifts(choice)
     for name, value in _WITHOUT.items():
         if getattr(model.limits, name) == value:

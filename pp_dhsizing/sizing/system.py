@@ -16,6 +16,9 @@ from pp_dhsizing.sizing.options import Options
 from pp_dhsizing.study import Study
 from pp_dhsizing.study.conditions import Limits
 
+# A net of more segments is a city. Its sizing takes short cuts that a small net can do without.
+CITY_SEGMENTS = 5000
+
 
 class PipeSystem:
     """A net as segments with their options. Nothing here changes once it is set up.

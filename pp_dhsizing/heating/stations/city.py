@@ -62,6 +62,6 @@ def least_without(model: HeatModel, choice: Ints) -> Least:
     strongest = np.broadcast_to(caps.max(axis=1, keepdims=True), caps.shape)
     case = case.with_drive(case.drive._replace(lift_cap=strongest))
     allowed, in_plant = limits.allowed_in(model, case), case.drive.price @ model.pumping_priced_bar
-    options = allowed, in_first_family(model, allowed)
-    costs = (optimum_at(model, case, each).cost for each in options)
-    return Least(*((cost + float(in_plant)) * (1 - _DOUBT_SHARE) for cost in costs))
+    design, plain = optimum_at(model, case, allowed).cost, in_first_family(model, allowed)
+    rule = design if np.array_equal(plain, allowed) else optimum_at(model, case, plain).cost
+    return Least(*((cost + float(in_plant)) * (1 - _DOUBT_SHARE) for cost in (design, rule)))

@@ -12,10 +12,11 @@ from pp_dhsizing.core.progress import stage
 from pp_dhsizing.heating import giving_way
 from pp_dhsizing.heating.model import HeatModel
 from pp_dhsizing.heating.stations import city, sites
-from pp_dhsizing.heating.stations.sizes import CITY_SEGMENTS, Attempt, size_with
+from pp_dhsizing.heating.stations.sizes import Attempt, size_with
 from pp_dhsizing.optimise.stations.problem import as_built, running
 from pp_dhsizing.optimise.stations.search import best_design
 from pp_dhsizing.sizing.model import NetworkModel, Sized, Trial
+from pp_dhsizing.sizing.system import CITY_SEGMENTS
 
 PRESSURE_FAULTS = (
     "limit_pressure",
@@ -42,18 +43,11 @@ def designs(
     assert isinstance(model, HeatModel)
     is_city, early = len(given) > CITY_SEGMENTS and not given.any(), None
     if is_city and (proposal := city.proposed(model))[0].any():
-        with meanwhile(partial(city.least_without, model, proposal[1])) as bound:
-            early = size_with(model, *proposal, may_drop=True)
-            trial, rule = early.sized.trial, early.baseline
-            least = bound() if trial.feasible else None
-        if least is None:
-            is_city, early = False, None
-        elif trial.annual_cost < least.design:
-            if least.rule < (rule.annual_cost if rule.feasible else np.inf):
-                attempt, baseline = next(attempts)
-                early = _against_better_rule(early, baseline) if attempt is model else early
+        early, is_best = _as_proposed(model, *proposal, attempts)
+        if early and is_best:
             yield early
             return
+        is_city = early is not None
     for number, (attempt, baseline) in enumerate(attempts):
         assert isinstance(attempt, HeatModel)
         if not giving_way.may_help(attempt, baseline) and not given.any():
@@ -77,6 +71,28 @@ def designs(
             yield _against_better_rule(found, baseline)
         else:
             yield plain
+
+
+def _as_proposed(
+    model: HeatModel, plan: Ints, choice: Ints, attempts: Iterator[tuple[NetworkModel, Trial]]
+) -> tuple[Attempt | None, bool]:
+    """Return a city's design with these stations if it holds, and whether it beats all without.
+
+    Only if it does may one of `attempts` be used up, for the rule's design without stations.
+    """
+    with meanwhile(partial(city.least_without, model, choice)) as bound:
+        found = size_with(model, plan, choice, may_drop=True)
+        trial, rule = found.sized.trial, found.baseline
+        if not trial.feasible:
+            return None, False
+        with stage("Comparing with a network without stations"):
+            least = bound()
+    if trial.annual_cost >= least.design:
+        return found, False
+    if least.rule < (rule.annual_cost if rule.feasible else np.inf):
+        attempt, baseline = next(attempts)
+        found = _against_better_rule(found, baseline) if attempt is model else found
+    return found, True
 
 
 def _against_better_rule(found: Attempt, plain_rule: Trial) -> Attempt:

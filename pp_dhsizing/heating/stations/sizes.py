@@ -21,12 +21,13 @@ from pp_dhsizing.sizing import limits
 from pp_dhsizing.sizing.methods.gradient import size_by_gradient
 from pp_dhsizing.sizing.methods.optimal import no_dearer_than
 from pp_dhsizing.sizing.model import UNCALIBRATED, Calibration, NetworkModel, Sized, Trial
+from pp_dhsizing.sizing.system import CITY_SEGMENTS
 
 _MOST_ROUNDS, _MOST_PIPEFLOWS = 12, 3
 # On a tree of at most these many segments, the sizes get some rounds to repeat without a reserve.
 _SMALL, _FREE_ROUNDS = 300, 3
-# In a city, of more segments than this, some rounds solve only the sections that fall short.
-CITY_SEGMENTS, _MENDING_ROUNDS = 5000, 3
+# In a city, these many rounds solve only the sections that fall short.
+_MENDING_ROUNDS = 3
 # The optimiser proves this share of the gap. A shortfall is kept in reserve this many times.
 _SOLVED_SHARE, _RESERVE_FACTOR = 0.5, 1.5
 # Mended sizes may use up all but a little of the other share.

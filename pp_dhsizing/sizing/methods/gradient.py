@@ -16,12 +16,12 @@ from pp_dhsizing.physics.friction import PA_PER_BAR
 from pp_dhsizing.sizing import limits, problems
 from pp_dhsizing.sizing.hydraulics import Hydraulics
 from pp_dhsizing.sizing.model import UNCALIBRATED, Calibration, NetworkModel, Trial
-from pp_dhsizing.sizing.system import PipeSystem
+from pp_dhsizing.sizing.system import CITY_SEGMENTS, PipeSystem
 from pp_dhsizing.study import Study
 
 _FREE_ROUNDS, _MOST_ROUNDS, _MOST_PIPEFLOWS = 8, 40, 4
-# Among so many segments some size always moves, and a round is slow in rings or with a budget.
-_CITY_SEGMENTS, _FREE_ROUNDS_IN_CITY = 5000, 3
+# In a city some size always moves, and a round is slow in rings or with a budget.
+_FREE_ROUNDS_IN_CITY = 3
 # Where the rule breaks a pressure limit, the friction allowed on the way to any consumer and back
 # is lowered by this factor at a time. Less than the least would take absurd sizes to save.
 _BUDGET_STEP, _LEAST_BUDGET_BAR = 0.95, 0.1
@@ -54,9 +54,7 @@ def _settled(
     choice, only_grow = start, start is not None
     before: Ints | None = None
     scaled_rings = model.graph.in_ring.any() and model.study.sizing.mesh_search == "scaled"
-    is_city = len(model.segments) > _CITY_SEGMENTS and (
-        scaled_rings or _keeps_pressure(model.study)
-    )
+    is_city = len(model.segments) > CITY_SEGMENTS and (scaled_rings or _keeps_pressure(model.study))
     free_rounds = _FREE_ROUNDS_IN_CITY if is_city else _FREE_ROUNDS
     for done in range(_MOST_ROUNDS):
         new = step(model, model.predict(choice, calibration), choice if only_grow else None)
