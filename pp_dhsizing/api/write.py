@@ -83,12 +83,11 @@ def write_results(design: DesignTables, folder: str | PathLike[str]) -> None:
             (staged / "summary.json").write_text(summary + "\n", encoding="utf-8")
             (staged / "study.toml").write_text(design.study.to_toml(out), encoding="utf-8")
             paths.hand_over(design.study, staged)
-            from pp_dhsizing.report.write import write_report
+            with stage("Writing the report"):
+                from pp_dhsizing.report.write import write_report
 
-            tried = sensitivity()
-        with stage("Writing the report"):
-            write_report(design, staged, tried)
-            checkpoint(1.0)  # The last chance to cancel, before the files move into place.
+                write_report(design, staged, sensitivity)
+                checkpoint(1.0)  # The last chance to cancel, before the files move into place.
 
 
 def _write_layers(

@@ -63,7 +63,7 @@ def _sections(content: Content, plane: Plane, has_tiles: bool) -> Iterator[_Sect
     if design.summary.get("limit_costs") is not None:
         yield "saving", "Saving", saving_tables(design)
 
-    if found := content.sensitivity:
+    if found := content.sensitivity():
         yield "sensitivity", "Sensitivity", sensitivity_tables(found, design.summary["currency"])
 
     yield "pipes", "Pipes", {"pipes": bill.pipes.to_dict("records")}

@@ -1,5 +1,6 @@
 """The two files that are meant for people: the page and the workbook."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from pp_dhsizing.core.forks import meanwhile
@@ -10,7 +11,7 @@ from pp_dhsizing.report.workbook import write_workbook
 
 
 def write_report(
-    design: DesignTables, folder: Path, sensitivity: Sensitivity | None = None
+    design: DesignTables, folder: Path, sensitivity: Callable[[], Sensitivity | None] = lambda: None
 ) -> None:
     """Write `report.html` and `bill_of_quantities.xlsx` into a folder that exists."""
     content = Content(design, sensitivity)
