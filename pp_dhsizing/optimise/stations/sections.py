@@ -29,7 +29,7 @@ from pp_dhsizing.optimise.stations.problem import (
 )
 from pp_dhsizing.optimise.tree.ratings import rated
 from pp_dhsizing.optimise.tree.solve import given_solution, solve_tree
-from pp_dhsizing.optimise.tree.trunk import solve_within
+from pp_dhsizing.optimise.tree.trunk import solve_within, surplus_difference
 
 _MOST_ROUNDS, _ROUNDING_BAR = 4, 1e-7
 
@@ -321,8 +321,8 @@ class Sections:
             if not found.feasible or np.array_equal(found.choice, sizes):
                 break
             # That took the friction to the best-placed substation to be as with the last sizes.
-            sizes, lost = found.choice, forest.path_sum(chosen(problem.drop, found.choice))
-            if (_lift(problem, found) - lost <= ceiling[1:] + _ROUNDING_BAR).all():
+            sizes = found.choice
+            if surplus_difference(problem, ceiling, sizes).max() <= _ROUNDING_BAR:
                 break
         self.answers[key] = found
         return found

@@ -8,6 +8,7 @@ import heapq
 import itertools
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -67,6 +68,12 @@ def solve_within(
     return solved, found if found.feasible else replace(found, lower_bound=None)
 
 
+def surplus_difference(problem: TreeProblem, ceiling: Floats, choice: Ints) -> Floats:
+    """Return by segment how far the difference at its end is over the `ceiling`, at least lift."""
+    lost = Forest(problem.parent).path_sum(chosen(problem.drop, choice))
+    return np.asarray((lost + problem.need).max(initial=problem.min_lift) - lost - ceiling[1:])
+
+
 def _steepest(problem: TreeProblem) -> Floats:
     return np.asarray(np.where(np.isfinite(problem.cost), problem.drop, -np.inf).max(axis=1))
 
@@ -91,11 +98,7 @@ def _branch_on_shields(
     it is not, which lowers the cap.
     """
     tree, order, (relaxed, best) = Forest(problem.parent), itertools.count(), first
-
-    def surplus(choice: Ints) -> Floats:
-        lost = tree.path_sum(chosen(problem.drop, choice))
-        return np.asarray((lost + problem.need).max(initial=problem.min_lift) - lost - ceiling[1:])
-
+    surplus = partial(surplus_difference, problem, ceiling)
     least = best.cost if surplus(best.choice).max() <= _ROUNDING_BAR else np.inf
     queue = [(relaxed.lower_bound or 0.0, next(order), problem, relaxed)]
     for _ in range(_MOST_BRANCHED // (2 * len(now))):
