@@ -50,15 +50,17 @@ def megabytes(command: list[str], folder: Path) -> tuple[float, float]:
     """The peak memory of a command's own process, and that of it and its forks together."""
 
     def read(pid: int | str, file: str, key: str) -> float:
-        return int(Path(f"/proc/{pid}/{file}").read_text().split(f"\n{key}:")[1].split()[0]) / 1024
+        with suppress(OSError, IndexError):  # it has ended
+            text = Path(f"/proc/{pid}/{file}").read_text()
+            return int(text.split(f"\n{key}:")[1].split()[0]) / 1024
+        return 0.0
 
     process, own, together = subprocess.Popen(command, cwd=folder, **QUIET), 0.0, 0.0
+    pid = process.pid
     while process.poll() is None:
-        with suppress(OSError, IndexError):  # one of them has just ended
-            pid = process.pid
-            forks = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
-            own = read(pid, "status", "VmHWM")
-            together = max(together, sum(read(e, "smaps_rollup", "Pss") for e in (pid, *forks)))
+        forks = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+        own = max(own, read(pid, "status", "VmHWM"))
+        together = max(together, sum(read(e, "smaps_rollup", "Pss") for e in (pid, *forks)))
         time.sleep(0.05)
     return own, max(own, together)
 
@@ -74,6 +76,9 @@ def design(name: str, out: Path) -> float:
 
 
 def start(out: Path) -> None:
+    # An installed package has its bytecode, as pandapipes has. A first run is to leave it here too.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+    design("village", out)
     imports = [sys.executable, "-c", "import pandapipes, geopandas"]
     runs = [
         (
