@@ -26,6 +26,7 @@ _HEAD_BYTES = 4096
 _IN_FLAGS = {
     "as buildings=...": "with --buildings",
     "as plants=...": "with --plant",
+    'as the layer "origin"': "with --origin",
     "read_network reads heat networks only": "Only heat networks are read from layers",
     "open it with pandapipes.from_json": "give that",
 }

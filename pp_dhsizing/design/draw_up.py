@@ -13,10 +13,12 @@ from pp_dhsizing.core.copies import unshared
 from pp_dhsizing.core.formats import FORMAT_VERSION
 from pp_dhsizing.design import budget, security, tables
 from pp_dhsizing.design.outlook import with_outlook
+from pp_dhsizing.design.parallel import with_parallel_columns
 from pp_dhsizing.design.reasons import next_smaller
 from pp_dhsizing.design.result import DesignTables
-from pp_dhsizing.design.valves import place_valves, valve_layer
+from pp_dhsizing.design.valves import place_valves_in_pairs, valve_layer
 from pp_dhsizing.heating.appraisal import appraise
+from pp_dhsizing.heating.equal_pairs import first_of_equal, has_second_way
 from pp_dhsizing.heating.model import HeatModel
 from pp_dhsizing.heating.parallel.findings import parallel_findings
 from pp_dhsizing.network import as_built, parallel, pipeflow, record
@@ -53,9 +55,9 @@ def draw_up(
         lost = security.lost_by_segment(model, valves)
         segments.insert(segments.columns.get_loc("spare_kw") + 1, "lost_kw", lost.kw)
         if parallel.is_further(model.net).any():
-            beside = pd.array(parallel.beside(model.net)[model.segments.first_pipe], dtype="Int64")
-            segments.insert(segments.columns.get_loc("upstream"), "parallel_to", beside)
-            findings += parallel_findings(model, trial)
+            beside = parallel.beside(model.net)[model.segments.first_pipe]
+            segments = with_parallel_columns(segments, beside)
+            findings += parallel_findings(model, trial, segments.parallel_pairs.to_numpy())
         if model.study.routing.secures_supply:
             summary["security"] = security.security_summary(model, lost, valves, summary)
             findings += [*security.no_second_way(model, lost), *security.lone_plants(model)]
@@ -102,15 +104,23 @@ def _valves(
     """Return the layer `valves`, from the segments and what the graph knows of them besides."""
     graph, branching, rows = model.graph, model.branching, np.arange(len(segments))
     closing = graph.up_link[graph.far] != np.arange(len(graph.far))
+    # Security of supply counts on shutting each pair alone, as the arm of a ring.
+    alone = model.study.routing.secures_supply
+    two_way = branching.shared if alone else has_second_way(model)
     marked = segments.assign(
         paired=model.segments.table.paired.to_numpy(dtype=bool),
         kept=segments.status.isin(budget.IN_GROUND) & (trial.choice == model.options.present),
-        two_way=branching.shared,
-        closes_ring=np.isin(rows, branching.of_link[closing]),
+        two_way=two_way,
+        closes_ring=two_way & np.isin(rows, branching.of_link[closing]),
         ends_at_plant=np.isin(rows, plant_places.segment_row[~plant_places.at_start]),
     )
     rules = model.study.budget
-    table = place_valves(marked, spacing_m=rules.valve_spacing_m, branch_m=rules.valve_branch_m)
+    table = place_valves_in_pairs(
+        marked,
+        np.where(two_way, rows, first_of_equal(model)),
+        spacing_m=rules.valve_spacing_m,
+        branch_m=rules.valve_branch_m,
+    )
     if isinstance(model, HeatModel):
         table = security.with_security_valves(model, table)
     return valve_layer(table, marked, model.study)

@@ -75,17 +75,19 @@ def _first_needed(design: DesignTables, turn: Floats) -> Floats:
     """Return by segment the earliest `turn` among the consumers that need it.
 
     Rings are sized for flow both ways, so they are closed as soon as one is used. Replacements and
-    the ways to further plants come first, and lines that lead to nobody last.
+    the ways to further plants come first, and lines that lead to nobody last. Pairs between the
+    same junctions are laid together.
     """
     forest, feeding = _tree(design)
     fed = (feeding >= 0) & ~np.isnan(turn)
     own = np.full(len(design.segments), np.nanmax(turn))
     np.minimum.at(own, feeding[fed], turn[fed])
     own[design.segments.status.isin(IN_GROUND)] = np.nanmin(turn)
-    if (shared := design.choices.flow_may_shift.to_numpy()).any():
+    if (shared := design.choices.two_way.to_numpy()).any():
         to_plants = not design.plant_places.at_start.all()
         own[shared] = np.nanmin(turn) if to_plants else -forest.subtree_max(-own)[shared].max()
-    return -forest.subtree_max(-own)
+    needed = pd.Series(-forest.subtree_max(-own))
+    return np.asarray(needed.groupby(design.choices.first_of_equal.to_numpy()).transform("min"))
 
 
 def _within_budget(design: DesignTables) -> Schedule:

@@ -4,6 +4,7 @@ import numpy as np
 
 from pp_dhsizing.catalogue import buried
 from pp_dhsizing.core.arrays import Bools, Floats, Ints, chosen
+from pp_dhsizing.heating.equal_pairs import least_bore_mm
 from pp_dhsizing.sizing import limits
 from pp_dhsizing.sizing.hydraulics import Hydraulics
 from pp_dhsizing.sizing.methods.gradient import rule_pa_per_m
@@ -61,6 +62,7 @@ def next_smaller(model: NetworkModel, trial: Trial, method: str) -> tuple[np.nda
     }
     failed = {
         "fixed": (table.status != "new").to_numpy() & ~replaced,
+        "parallel": (least_bore_mm(model) > 0) & ~remaining.any(axis=1),
         "smallest": ~remaining.any(axis=1),
     }
     for name, passes in tests.items():

@@ -108,6 +108,8 @@ class DesignTables:
         - `changed`: the pipe is another than the net had.
         - `paired`: supply and return share the trench.
         - `flow_may_shift`: there is another way for the flow, so that it depends on the size.
+        - `two_way`: that way is a ring or comes from another plant, and is no parallel pipe.
+        - `first_of_equal`: the row of the first pair between the same junctions; mostly its own.
         - `overloaded`: the size breaks the limit on velocity or gradient in some load case.
         - `pipe`: the index of the segment's first pipe in `net.pipe`.
     plant_places

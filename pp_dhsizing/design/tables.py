@@ -11,6 +11,7 @@ from pp_dhsizing.core.findings import Finding
 from pp_dhsizing.design.reasons import neighbouring_sizes
 from pp_dhsizing.design.result import OptionGrid
 from pp_dhsizing.gis import columns
+from pp_dhsizing.heating.equal_pairs import first_of_equal, has_second_way
 from pp_dhsizing.network import parallel
 from pp_dhsizing.network.elements import column
 from pp_dhsizing.network.geometry import points
@@ -107,6 +108,8 @@ def choice_table(model: NetworkModel, trial: Trial, best_smaller: Bools) -> pd.D
             "changed": choice != options.present,
             "paired": model.segments.table.paired.to_numpy(dtype=bool),
             "flow_may_shift": model.branching.shared,
+            "two_way": has_second_way(model),
+            "first_of_equal": first_of_equal(model),
             "overloaded": np.max(over, axis=0, initial=0) > limits.CLEARLY_OVER,
             "pipe": trial.net.pipe.index[model.segments.first_pipe],
         }
@@ -176,7 +179,8 @@ def size_findings(model: NetworkModel, trial: Trial) -> Iterator[Finding]:
         )
         yield Finding("hot_plastic", message, *model.drawing.middle(hot[0]))
     in_ring = np.unique(case.branching.of_link[model.graph.in_ring & (model.graph.pipe >= 0)])
-    in_ring = in_ring[~parallel.side_by_side(model.net, model.segments)[in_ring]]
+    first = parallel.first_on_line(model.net, model.segments)
+    in_ring = in_ring[np.bincount(first)[first[in_ring]] == 1]
     if len(in_ring) and len(trial.cases) == 1:
         message = (
             "Rings are sized for this one load case, which may close them with a very small pipe. "

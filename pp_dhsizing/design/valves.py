@@ -68,6 +68,28 @@ def place_valves(segments: pd.DataFrame, *, spacing_m: float, branch_m: float) -
     return table.assign(segment=segments.segment.to_numpy()[table.segment])
 
 
+def place_valves_in_pairs(
+    segments: pd.DataFrame, first: Ints, *, spacing_m: float, branch_m: float
+) -> pd.DataFrame:
+    """Return `place_valves`, with the pairs that have the same row `first` shut off as one main.
+
+    All of them get their valves at the same places, but for those that are `kept`.
+    """
+    is_first = first == np.arange(len(first))
+    if is_first.all():
+        return place_valves(segments, spacing_m=spacing_m, branch_m=branch_m)
+    pairs = segments.assign(main=segments.segment.to_numpy()[first])
+    together = pairs.groupby("main")
+    mains = pairs.assign(
+        upstream=pairs.upstream.map(pairs.set_index("segment").main),
+        mdot_kg_per_s=together.mdot_kg_per_s.transform("sum"),
+        kept=together.kept.transform("all"),
+    )
+    places = place_valves(mains[is_first], spacing_m=spacing_m, branch_m=branch_m)
+    built = pairs.loc[~pairs.kept, ["segment", "main"]]
+    return built.merge(places.rename(columns={"segment": "main"})).drop(columns="main")
+
+
 def _carries_most(segments: pd.DataFrame, feeder: Ints, main: Bools) -> Bools:
     """Return which mains go on from their feeder with the largest flow, and so are no branch."""
     flow = pd.Series(segments.mdot_kg_per_s.to_numpy(dtype=float)).fillna(0)[main]

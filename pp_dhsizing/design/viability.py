@@ -7,7 +7,7 @@ from pp_dhsizing.design.result import DesignTables
 from pp_dhsizing.study import Study
 
 # These kinds stand at the top of the report and of what a run prints. Parallel pipes are among
-# them, as a map shows only one.
+# them, as nothing checks that the street has room.
 _WARNINGS = ("nothing_pays", "low_heat_density", "phase_breaks_limit", "parallel_pipes")
 
 

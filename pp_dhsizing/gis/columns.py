@@ -38,6 +38,8 @@ SEGMENTS = (
     Column("pipes", "pipes", "integer", "", "Number of pandapipes pipes in the segment"),
     Column("parallel_to", "parallel_t", "integer", "",
            "The segment beside which it is laid as a further pair; only in a design that has any"),
+    Column("parallel_pairs", "par_pairs", "integer", "",
+           "How many pairs lie on this line, itself included; only in a design that has any"),
     Column("upstream", "upstream", "integer", "", "The segment that feeds it; null at a plant"),
     Column("load_kw", "load_kw", "real", "kW", "Load that it carries"),
     Column("spare_kw", "spare_kw", "real", "kW",
@@ -61,7 +63,7 @@ SEGMENTS = (
     Column("annual_cost", "cost_year", "real", "currency/a", "Capital and heat loss"),
     Column("limited_by", "limited_by", "text", "",
            "Why it is not one size smaller: `cost`, `velocity`, `gradient`, `pressure`, `taper`, "
-           "`smallest` or `fixed`"),
+           "`smallest`, `fixed`, or `parallel` for pairs that share one flow"),
     Column("station", "station", "text", "",
            "The kind of station at its start; only in a design that has any"),
     Column("tees", "tees", "integer", "", "Number of tees"),

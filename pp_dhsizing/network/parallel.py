@@ -88,7 +88,9 @@ def put_in(net: Net, graph: Graph, segments: Segments, pairs: list[Pair]) -> Net
 
 
 def _add_junctions(net: Net, beside: Ints) -> None:
-    _repeat(net, "junction", net.junction.iloc[beside].assign(**{COLUMN: lambda x: 1.0 * x.index}))
+    like, earlier = net.junction.iloc[beside], column(net.junction, COLUMN)[beside]
+    first = np.where(np.isnan(earlier), like.index, earlier)
+    _repeat(net, "junction", like.assign(**{COLUMN: first}))
 
 
 def _add_pipes(net: Net, pipes: pd.DataFrame) -> None:
@@ -96,7 +98,8 @@ def _add_pipes(net: Net, pipes: pd.DataFrame) -> None:
     like = net.pipe.iloc[pipes.row].drop(columns=REPLACED_BY, errors="ignore")
     changed = {name: pipes[name].to_numpy() for name in (*_ENDS, "segment")}
     like = like.assign(**changed).astype(like.dtypes[list(changed)])
-    numbers = column(net.pipe, "segment")[pipes.row]
+    # Beside an earlier further pair, it names the first on the line, as that one does.
+    numbers = np.where(is_further(net), beside(net), column(net.pipe, "segment"))[pipes.row]
     _repeat(net, "pipe", like.assign(**{COLUMN: numbers, STATUS_COLUMN: "new"}))
 
 
@@ -134,16 +137,16 @@ def is_further(net: Net) -> Bools:
     return ~np.isnan(beside(net))
 
 
-def rows_beside(net: Net, segments: Segments) -> Ints:
-    """Return by segment the row of the one that it was laid beside; -1 for none."""
-    numbers = beside(net)[segments.first_pipe]
-    return np.asarray(pd.Index(segments.table.segment.astype(float)).get_indexer(numbers))
+def first_on_line(net: Net, segments: Segments) -> Ints:
+    """Return by segment the row of the first pair on its line; its own unless it is a further one.
 
-
-def side_by_side(net: Net, segments: Segments) -> Bools:
-    """Return the segments that are further pairs, or have one beside them."""
-    rows = rows_beside(net, segments)
-    return np.asarray((rows >= 0) | np.isin(np.arange(len(rows)), rows))
+    Where the segment that others were laid beside is gone, the first of them takes its place.
+    """
+    along = pd.Series(beside(net)[segments.first_pipe])
+    number = pd.Series(segments.table.segment.to_numpy(float))
+    order = pd.Series(np.argsort(along.notna().to_numpy(), kind="stable"))
+    lines = along.fillna(number).to_numpy()
+    return np.asarray(order.groupby(lines[order]).first().reindex(lines))
 
 
 def taken_out(net: Net, study: Study) -> Net | None:

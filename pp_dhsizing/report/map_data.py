@@ -10,6 +10,7 @@ import pandas as pd
 import shapely
 
 from pp_dhsizing.core.arrays import Bools, Floats, Ints
+from pp_dhsizing.design.parallel import pairs_on_lines
 from pp_dhsizing.design.result import DesignTables
 from pp_dhsizing.design.valves import valve_points
 from pp_dhsizing.report import headline, palette, quantities, stations, themes
@@ -56,7 +57,7 @@ def map_data(design: DesignTables, plane: Plane, bill: quantities.Bill) -> dict[
         "colours": {
             "ink": palette.INK, "grey": palette.GREY, "pale": palette.PALE, "halo": palette.HALO,
             "off": palette.VERMILION, "finding": palette.ORANGE, "replaced": palette.PINK,
-            "station": palette.BLUE,
+            "station": palette.BLUE, "parallel": palette.SKY,
         },
         "lines": _paths(xy, line, len(segments), step),
         "footprints": _paths(corners, ring, len(owner), step * 10) | {"owner": owner.tolist()},
@@ -112,6 +113,7 @@ def _segments(design: DesignTables, table: pd.DataFrame) -> dict[str, Any]:
         "critical": table.critical.astype(int).tolist(),
         "kept": (table.work == quantities.KEPT).astype(int).tolist(),
         "replaced": (table.work == quantities.REPLACED).astype(int).tolist(),
+        "parallel": list(pairs_on_lines(design.segments).items()),
         "facts": _facts(
             table,
             ("kind", "Kind", "", None),

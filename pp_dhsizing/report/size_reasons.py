@@ -16,9 +16,8 @@ def size_reasons(design: DesignTables) -> np.ndarray:
     table, choices = design.segments, design.choices
     free = (table.limited_by != "fixed").to_numpy()
     words = np.where(free, table.limited_by.map(_limit_texts(design)), table.status.map(_FIXED))
-    may_shift = (
-        free & choices.flow_may_shift.to_numpy() & (table.limited_by != "smallest").to_numpy()
-    )
+    by_flow = ~table.limited_by.isin(["smallest", "parallel"]).to_numpy()
+    may_shift = free & by_flow & choices.flow_may_shift.to_numpy()
     words[may_shift] += " That is at the present flow, which another size may shift."
     too_small = "This size is too small: it breaks the limit on velocity or gradient."
     words[choices.overloaded.to_numpy()] = too_small
@@ -46,6 +45,7 @@ def _limit_texts(design: DesignTables) -> dict[str, str]:
         "gradient": f"One size smaller would lose more than {rule:g}\u00a0Pa/m{when}.",
         "pressure": "One size smaller would break a pressure limit or a pipe's rating.",
         "taper": "One size smaller would be narrower than a segment that it feeds.",
+        "parallel": "Pairs that share one flow are kept large, so that each carries its part.",
         "smallest": f"No smaller size is on offer{', or allowed here' * (limits.min_main_dn > 0)}.",
     }
     start = "The size was given. " if method == "given" else ""

@@ -9,12 +9,13 @@ import numpy as np
 import pandapipes as pp
 import pandas as pd
 import pytest
+import shapely
 
 import pp_dhsizing as dhs
 from pp_dhsizing.design.viability import warnings_of
 from pp_dhsizing.sweeps.run import run_sweep
 from tests.nets import RING, assert_holds, back, heat_net, out, pipe
-from tests.towns import town
+from tests.towns import ORIGIN, town
 
 SAME = ["segment", "parallel_to", "upstream", "std_type"]
 
@@ -37,6 +38,26 @@ def built(small):
 def sized(built):
     net = copy.deepcopy(built)
     return net, dhs.size_network(net)
+
+
+@pytest.fixture(scope="module")
+def works(small):
+    """A street of 300 m with two houses, and at its end works that join last and need 3 pairs."""
+    street = gpd.GeoDataFrame(
+        geometry=[shapely.LineString(np.add(ORIGIN, [(0, 0), (300, 0)]))], crs=25832
+    )
+    houses = gpd.GeoDataFrame(
+        {"peak_kw": [40.0, 60, 5000], "joins": [2030, 2030, 2034]},
+        geometry=shapely.points(np.add(ORIGIN, [(100, 15), (200, 15), (300, 20)])),
+        crs=25832,
+    )
+    study = small.updated({"demand.year_column": "joins", "budget.valve_spacing_m": 250})
+    return dhs.size_network(dhs.build_network(street, houses, tuple(ORIGIN - (10, 0)), study))
+
+
+def read_again(design, study=None, **edited):
+    layers = {name: getattr(design, name) for name in ("segments", "consumers", "plants")}
+    return dhs.read_network(layers | edited, study or design.study)
 
 
 def further(design):
@@ -65,6 +86,8 @@ def test_a_town_gets_mains_side_by_side_that_pandapipes_confirms(built, sized):
     assert (added.civil_investment > 0).all()
     route_m = built.pipe.length_km.sum() * 500
     assert design.summary["trench_length_m"] == pytest.approx(route_m + added.length_m.sum())
+    on_line = segments.groupby(segments.geometry.to_wkb()).length_m.transform("size")
+    assert segments.parallel_pairs.tolist() == on_line.tolist()
     at_plant = segments[segments.upstream.isna()]
     assert len(at_plant) == np.ceil(at_plant.load_kw.sum() / 1950)
 
@@ -179,11 +202,81 @@ def test_one_consumer_beyond_the_largest_pipe_stays_one(small, tmp_path):
     assert_same(dhs.size_network(dhs.read_network(tmp_path / "network.gpkg")), design)
 
 
+def test_equal_pairs_are_laid_together_when_they_are_first_needed(works):
+    phases = works.summary["phases"]
+    assert [each["feasible"] for each in phases] == [True, True]
+    laid_m = [each["trench_length_m"] for each in phases]
+    assert laid_m == pytest.approx([3 * 210 + 2 * 15, 3 * 120], rel=1e-3)
+    assert {*works.segments.limited_by[works.segments.parallel_pairs == 3]} == {"parallel"}
+
+
+def test_equal_pairs_get_the_valves_of_one_main(works):
+    wide = works.study.updated({"pipes.catalogues": "en253-series-2"})
+    single = dhs.size_network(read_again(works, wide)).valves
+    assert {*single.rule} == {"plant", "section"}
+    places = works.valves.groupby([works.valves.geometry.x.round(2), "rule"]).size()
+    assert places.to_dict() == {(round(v.geometry.x, 2), v.rule): 3 for v in single.itertuples()}
+
+
+@pytest.mark.parametrize("status", ["replaceable", "new"])
+def test_equal_pairs_that_stay_are_not_raised_to_a_larger_catalogue(works, status):
+    wide = works.study.updated(
+        {"pipes.catalogues": [*works.study.pipes.catalogues, "en253-series-2"]}
+    )
+    segments = works.segments.assign(status=status)
+    segments.loc[segments.index[-1], "status"] = "existing"
+    design = dhs.size_network(read_again(works, wide, segments=segments))
+    assert further(design).dn.tolist() == further(works).dn.tolist()
+    assert "loses more pressure" not in " ".join(design.findings.message)
+    assert ("parallel_pipes" in design.findings.kind.tolist()) == (status == "new")
+
+
+def test_pairs_beside_built_pairs_are_counted_with_them(works):
+    net = read_again(
+        works,
+        segments=works.segments.assign(status="replaceable"),
+        consumers=works.consumers.assign(peak_kw=[40, 60, 11_000]),
+    )
+    assert_holds(net, design := dhs.size_network(net))
+    at_plant = design.segments[design.segments.upstream.isna()]
+    assert at_plant[["dn", "parallel_pairs"]].to_numpy().tolist() == [[100, 6]] * 6
+    [message] = design.findings.message[design.findings.kind == "parallel_pipes"]
+    assert "6 pairs" in message and "11,100 kW" in message and "The 990 m" in message
+
+
+def test_built_pairs_are_refused_for_routing_and_extended_in_their_layers(works, small, tmp_path):
+    dhs.export(works, file := tmp_path / "built.shp")
+    with pytest.raises(dhs.InputError, match=r"has parallel pairs .* in its own layers"):
+        dhs.build_network(*town(), small.updated({"routing.existing_file": str(file)}))
+
+    place = shapely.points([np.add(ORIGIN, (130, -12))])
+    house = gpd.GeoDataFrame({"peak_kw": [20.0]}, geometry=place, crs=25832)
+    houses = pd.concat([works.consumers, house], ignore_index=True)
+    net = read_again(
+        works, small, segments=works.segments.assign(status="existing"), consumers=houses
+    )
+    segments = dhs.size_network(net).segments
+    assert segments.length_m[segments.status == "new"].tolist() == pytest.approx([12], rel=1e-3)
+    # The new house cuts one of the three pairs in two.
+    assert {*segments.parallel_pairs[segments.kind == "main"]} == {3}
+
+
+@pytest.mark.parametrize("crs", [25832, 4326])
+def test_lines_that_were_saved_as_a_table_take_the_crs_of_their_export(works, tmp_path, crs):
+    dhs.export(works, origin := tmp_path / "network.gpkg")
+    works.segments.to_crs(crs).to_wkt(rounding_precision=-1).to_csv(table := tmp_path / "lines.csv")
+    layers = {name: f"{origin}:{name}" for name in ("consumers", "plants")}
+    net = dhs.read_network(layers | {"segments": table, "origin": origin})
+    assert_same(dhs.evaluate(net), works)
+
+
 def test_a_ring_gets_them_too(small):
     net = heat_net(RING, {2: 3500, 3: 3600})
     design = dhs.size_network(net, small)
     assert_holds(net, design)
     assert {0, 1} <= {*further(design).parallel_to}
+    to_the_ring = design.segments.parallel_to.fillna(design.segments.segment) == 0
+    assert design.choices.two_way.tolist() == (~to_the_ring).tolist()
 
 
 def test_a_segment_of_several_pipes_is_repeated_whole(small):

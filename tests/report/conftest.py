@@ -117,6 +117,10 @@ def design_of(kind):
         net = own_net(places=[(0, 0), (200, 0), (200, 100), (250, 0)])
         net.junction_geodata = net.junction_geodata.drop([3, 7])
         return dhs.size_network(net, quick)
+    if kind == "parallel":  # DN1000 carries 284 MW, so the trunk takes a pair for each branch.
+        net = own_net(places=[(0, 0), (200, 0), (200, 100), (250, 0)])
+        net.heat_consumer["qext_w"] = [250e6, 100e6]
+        return dhs.size_network(net, quick.updated(PAIRS))
     if kind == "lone":
         net = own_net()
         pp.create_pipe_from_parameters(net, 2, 3, 0.08, 50)

@@ -103,6 +103,19 @@ def test_the_segment_is_drawn_where_it_is_picked_in_its_legends_colour(designs, 
     assert entry.evaluate("line => line.style.background") == f"rgb{drawn}"
 
 
+def test_each_pair_on_a_line_can_be_reached(designs, opened):
+    design, page = designs("parallel"), opened("parallel")
+    assert "Parallel pairs" in page.inner_text("#symbols")
+    page.mouse.click(*pixel_of(page, middles(design)[0]))
+    assert "One of 2 pairs side by side" in page.inner_text("#details")
+    for pair in design.segments.query("parallel_pairs == 2").itertuples():
+        page.click(f"#pairs button:text-is('Segment {pair.segment}')")
+        assert page.inner_text("#details h3") == f"Segment {pair.segment}"
+        assert f"DN {pair.dn}\t{pair.load_kw:,.0f} kW" in page.inner_text("#pairs .chosen")
+    page.mouse.click(*pixel_of(page, middles(design)[1]))
+    assert page.locator("#pairs").count() == 0
+
+
 def test_pan_zoom_and_keys(designs, opened):
     design, page = designs("plain"), opened("plain")
     whole, point = settled(page), middles(design)[1]

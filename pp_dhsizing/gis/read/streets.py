@@ -82,6 +82,7 @@ def existing_lines(layer: Layer, reference: Reference, study: Study) -> gpd.GeoD
     unit_m = z_unit_m(layer)
     align_crs(layer, reference, study)
     used = usable_lines(layer)
+    _refuse_parallel_pairs(layer, used)
     std_type, dn = _sizes(layer, used)
     check_sizes(layer, std_type, dn, study, used=used)
     attributes = {
@@ -93,6 +94,19 @@ def existing_lines(layer: Layer, reference: Reference, study: Study) -> gpd.GeoD
         "dn": dn,
     }
     return _to_lines(layer, attributes, used, reference.frame, unit_m)
+
+
+def _refuse_parallel_pairs(layer: Layer, used: Bools) -> None:
+    """Refuse an export with pairs on one line, of which routing would keep one at random."""
+    if not find_column(layer.features, "parallel_to", "parallel_t"):
+        return
+    if (further := repeats(layer.shapes, used)).any():
+        raise layer.error(
+            f"it has parallel pairs ({layer.rows(further)}), and routing.existing_file takes only "
+            "one pair on a line. Extend this network in its own layers instead: set "
+            '"status" to "existing" in "segments", add the new buildings to "consumers", draw any '
+            'new mains, and size that file ("pp-dhsizing size").'
+        )
 
 
 def _to_lines(

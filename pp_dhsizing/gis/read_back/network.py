@@ -21,6 +21,7 @@ from pp_dhsizing.gis.layout import Layout
 from pp_dhsizing.gis.plan import drawn_layout
 from pp_dhsizing.gis.read.assemble import read_no_go
 from pp_dhsizing.gis.read.buildings import read_buildings
+from pp_dhsizing.gis.read.coordinates import look_like_degrees
 from pp_dhsizing.gis.read.crs import Reference, settle_crs
 from pp_dhsizing.gis.read.layer import Layer, Source
 from pp_dhsizing.gis.read.layers import read_layer
@@ -85,7 +86,7 @@ def read_drawn(
     _refuse_single_pipes(pipes)
     if stored is not None and record is None and "annual_cost" in pipes.features:
         pipes.note("study_missing", "it has lost the study of its export, so the defaults apply.")
-    _back_from_degrees(pipes, record)
+    _restore_crs(pipes, record)
     source = _required_layer(sources, "consumers", pipes) if buildings is None else buildings
     its_study = line_study if buildings is None else study
     houses = read_layer(source, role="buildings", study=its_study, expect=load_columns(study))
@@ -182,9 +183,12 @@ def _required_layer(sources: dict[str, Any], layer: str, pipes: Layer) -> Any:
     """Return the source of `layer`, or raise an InputError that says how to give it."""
     if layer not in sources:
         argument = "buildings" if layer == "consumers" else layer
+        copied = ""
+        if "annual_cost" in pipes.features:
+            copied = ' If the lines were copied from an export, name that as the layer "origin".'
         raise pipes.error(
             f'there is no layer "{layer}" with it. Give it as {argument}=..., or put it in the '
-            f'same GeoPackage, or beside the file with "_{layer}" added to the name.'
+            f'same GeoPackage, or beside the file with "_{layer}" added to the name.{copied}'
         )
     return sources[layer]
 
@@ -196,11 +200,15 @@ def _footprints(houses: Layer, source: Source, study: Study) -> None:
         files.restore_footprints(houses, read_layer(source, role="buildings", study=study))
 
 
-def _back_from_degrees(pipes: Layer, record: Record | None) -> None:
-    """Convert lines from GeoJSON's degrees back to the CRS in the export's record."""
-    crs = pipes.features.crs
-    if record and record.crs and crs is not None and crs.is_geographic:
-        target = CRS.from_wkt(record.crs)
+def _restore_crs(pipes: Layer, record: Record | None) -> None:
+    """Bring lines into the CRS in the export's record, from GeoJSON's degrees or from no CRS."""
+    if not (record and record.crs):
+        return
+    target = CRS.from_wkt(record.crs)
+    if pipes.features.crs is None:
+        from_geojson = look_like_degrees(pipes.shapes) and not target.is_geographic
+        pipes.set_shapes(pipes.shapes, CRS(4326) if from_geojson else target)
+    if pipes.features.crs.is_geographic:
         flat = pipes.features.geometry.to_crs(horizontal(target))
         pipes.set_shapes(flat.to_numpy(), target)
 

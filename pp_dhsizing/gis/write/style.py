@@ -15,6 +15,7 @@ _RAMP = np.array([(122, 209, 81), (34, 168, 132), (42, 120, 142), (65, 68, 135),
 _VERMILION, _ORANGE = "213,94,0,255", "230,159,0,255"
 _GREY, _PALE, _INK, _WHITE = "120,120,120,255", "222,222,222,255", "30,30,30,255", "255,255,255,255"
 _BLUE, _GREEN, _PINK = "0,114,178,255", "0,158,115,255", "204,121,167,255"
+_SKY = "86,180,233,255"
 _MOST_SIZES = 30
 # Work on a pipe in the ground, as filters that are never null. Only a replacement costs anything.
 _REPLACED = """("status" IS 'replaceable' AND coalesce("investment", 0) > 0)"""
@@ -30,7 +31,7 @@ _CHANGES = {
         "removed": _VERMILION,
         "added": _GREEN,
         "larger": _BLUE,
-        "smaller": "86,180,233,255",
+        "smaller": _SKY,
         "altered": _PINK,
     },
     "consumer_changes": {"disconnected": _VERMILION, "connected": _GREEN, "other load": _BLUE},
@@ -118,6 +119,7 @@ def _segments(table: gpd.GeoDataFrame) -> str:
     """Return the QML that draws larger pipes darker and wider, and labels them with their size.
 
     Pipes that stay in the ground are grey and dashed, and replacements have a pink border.
+    Lines with parallel pairs have a wider blue one, and their labels say how many.
     """
     by_dn = "dn" in table and table["dn"].notna().any()
     column = "dn" if by_dn else "inner_diameter_mm"
@@ -131,7 +133,11 @@ def _segments(table: gpd.GeoDataFrame) -> str:
 
     rules: list[_Rule] = []
     ranges = ["false"]
-    if has_work:  # First, so that it is drawn beneath the size.
+    # Borders come first, so that they are drawn beneath the size.
+    if "parallel_pairs" in table:
+        casing = {"line_color": _SKY, "line_width": 4.4, "capstyle": "flat"}
+        rules.append(_Rule("Parallel pairs", '"parallel_pairs" > 1', "line", casing))
+    if has_work:
         casing = {"line_color": _PINK, "line_width": 3.2, "capstyle": "flat"}
         rules.append(_Rule("Replaced", _REPLACED, "line", casing))
     for share, group in zip(np.linspace(0, 1, len(groups)), groups, strict=True):
@@ -150,6 +156,8 @@ def _segments(table: gpd.GeoDataFrame) -> str:
     text = f"'{before}' || {value} || '{after}'"
     if has_work:
         text += """ || if("status" IS 'locked', ' locked', '')"""
+    if "parallel_pairs" in table:
+        text += """ || if("parallel_pairs" > 1, ', one of ' || "parallel_pairs" || ' pairs', '')"""
     if "kind" in table:
         text = f"""if("kind" IS 'service' AND @map_scale > 1000, NULL, {text})"""
     return _document(rules, _labels(text, along_line=True) if groups else None)

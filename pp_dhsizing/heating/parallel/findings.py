@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pp_dhsizing.core.arrays import Ints
 from pp_dhsizing.core.findings import Finding, some
 from pp_dhsizing.core.forest import Forest
 from pp_dhsizing.heating.model import HeatModel
@@ -16,14 +17,14 @@ from pp_dhsizing.sizing.model import Trial
 _PAIRS_IN_A_STREET = 3
 
 
-def parallel_findings(model: HeatModel, trial: Trial) -> Iterator[Finding]:
-    """Yield a finding for each stretch with parallel pipes, at its start."""
-    beside, table = parallel.rows_beside(model.net, model.segments), model.segments.table
-    if not (further := beside >= 0).any():
-        return
+def parallel_findings(model: HeatModel, trial: Trial, pairs: Ints) -> Iterator[Finding]:
+    """Yield a finding for each stretch in which parallel pipes are to be laid, at its start.
+
+    `pairs` is the number on each segment's line.
+    """
+    along, table = parallel.first_on_line(model.net, model.segments), model.segments.table
     count = len(table)
-    along = np.where(further, beside, np.arange(count))
-    pairs = np.bincount(along, minlength=count)
+    further = (along != np.arange(count)) & table.status.isin(["new", "locked"]).to_numpy()
     before = np.r_[along, -1][model.branching.feeder]
     before = np.where((pairs > 1) & (np.r_[pairs, 0][before] > 1), before, -1)
     start = Forest(before).path_sum(np.where(before < 0, np.arange(count), 0)).astype(int)
@@ -34,14 +35,18 @@ def parallel_findings(model: HeatModel, trial: Trial) -> Iterator[Finding]:
     largest = np.where(loads.may_be_doubled(model), loads.widest(model), trial.choice)
     one_kw = capacity_kg_per_s(model, trial.cases[0], largest) * kw_per_flow
     product = model.options.products.std_type.to_numpy()[model.options.product_of(largest)]
-    for e, added in table[further].groupby(start[beside[further]]):
-        rows = np.unique(beside[added.index])
-        least, most = int(pairs[rows].min()), int(pairs[rows].max())
+    # With simultaneity, that is more than the plant's peak.
+    summed = " if each pair's own peak is counted" * (model.study.demand.simultaneity != "none")
+    for e, added in table[further].groupby(start[along[further]]):
+        rows = np.unique(along[added.index])
+        least, most = int(pairs[added.index].min()), int(pairs[added.index].max())
+        for_pressure = bool(load_kw[e] <= one_kw[e] and trial.choice[e] == largest[e])
         message = (
             f"From segment {table.segment[e]} on, {'up to ' * (most > least)}{most} "
             f"pairs of pipes lie side by side along {table.length_m[rows].sum():,.0f} m. They "
-            f"carry {load_kw[e]:,.0f} kW, where one pair of {product[e]} takes {one_kw[e]:,.0f} kW"
-            f"{' and loses more pressure' * bool(load_kw[e] <= one_kw[e])}. The "
+            f"carry {load_kw[e]:,.0f} kW{summed}, where one pair of {product[e]} takes "
+            f"{one_kw[e]:,.0f} kW"
+            f"{' and loses more pressure' * for_pressure}. The "
             f"{added.length_m.sum():,.0f} m that are added (segment {some(added.segment)}) are "
             "priced with a trench of their own. "
             + ("Few streets have room for so many. " if most > _PAIRS_IN_A_STREET else "")

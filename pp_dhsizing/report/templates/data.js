@@ -6,6 +6,7 @@ async function unpack(text) {
   const data = await new Response(stream).json();
   data.lines = toPaths(data.lines);
   data.footprints = toPaths(data.footprints);
+  data.pairsOn = new Map(data.segments.parallel);
   for (const layer of [data.consumers, data.plants, data.valves, data.stations, data.findings]) {
     layer.xy = Float64Array.from(layer.xy, (value) => (value === null ? NaN : value * layer.step));
     layer.count = layer.xy.length / 2;

@@ -49,10 +49,24 @@ function comparedWith([smaller, , larger], row) {
   return names.length ? `Beside ${names.join(" and ")}, at the same flow. ` : "";
 }
 
+// The pairs on a segment's line, each with a button that calls `choose` with its row.
+function pairTable({ pairsOn, segments }, row, choose) {
+  const rows = pairsOn.get(row);
+  if (!rows) return [];
+  const load = segments.facts.find(({ label }) => label === "Load");
+  const lines = rows.map((each) => element("tr", { className: each === row ? "chosen" : "" }, ...[
+    element("button", { className: "link", onclick: () => choose(each) }, `Segment ${valueAt(segments.number, each)}`),
+    `DN ${valueAt(segments.options[1].dn, each)}`,
+    `${formatted(valueAt(load, each), 0)} kW`,
+  ].map((cell) => element("td", {}, cell))));
+  return [element("p", {}, `One of ${rows.length} pairs side by side:`), element("table", { id: "pairs" }, ...lines)];
+}
+
 const DESCRIBE = {
-  segments: (data, [row]) => [
+  segments: (data, [row], choose) => [
     element("h3", {}, `Segment ${valueAt(data.segments.number, row)}`),
     element("p", {}, valueAt(data.segments.product, row), data.segments.critical[row] ? ", on the critical path" : ""),
+    ...pairTable(data, row, choose),
     element("p", { className: "why" }, valueAt(data.segments.reason, row)),
     optionTable(data, row),
     note(`${comparedWith(data.segments.options, row)}The cost per year leaves out pumping.`),

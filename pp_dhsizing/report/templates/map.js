@@ -5,7 +5,11 @@ const HINT = "Click a segment to see why it has its size, and what the next size
 
 function select(map, layer, rows, more = []) {
   map.selection = layer ? { layer, row: rows[0] } : null;
-  byId("details").replaceChildren(...(layer ? DESCRIBE[layer](map.data, rows) : [note(HINT)]), ...more);
+  const choose = (row) => {
+    select(map, layer, [row]);
+    document.querySelector("#pairs .chosen button").focus({ preventScroll: true });
+  };
+  byId("details").replaceChildren(...(layer ? DESCRIBE[layer](map.data, rows, choose) : [note(HINT)]), ...more);
   map.request();
 }
 
@@ -76,6 +80,7 @@ function setUpLegend(map) {
     ["new", "New", built.includes(true) && built.includes(false)],
     ["replaced", "Replaced", replaced.includes(1)],
     ["kept", "Existing, kept", kept.includes(1)],
+    ["parallel", "Parallel pairs", data.pairsOn.size > 0],
     ["plant", plants.word, anyPlaced(plants)],
     ["station", "Station", anyPlaced(data.stations)],
     ["consumer", "Consumer", anyPlaced(consumers, (row) => consumers.connected[row] && !outlined.has(row))],

@@ -53,6 +53,14 @@ function fillWith(pen, colour) {
 
 function addStroke(pen, x, y) { pen.moveTo(x - 9, y); pen.lineTo(x + 9, y); }
 
+// A thin line on either side of a path, this far apart.
+function strokeRails(pen, colours, width) {
+  Object.assign(pen, { lineCap: "butt", lineJoin: "round" });
+  for (const [strokeStyle, lineWidth] of [[colours.parallel, width + 2], ["#fff", width - 2]]) {
+    Object.assign(pen, { strokeStyle, lineWidth }).stroke();
+  }
+}
+
 // Each symbol differs in shape, so that none depends on its colour.
 const SYMBOLS = {
   consumer: {
@@ -93,6 +101,10 @@ const SYMBOLS = {
     add: addStroke,
     finish(pen, colours) { strokeWith(pen, colours.replaced, 8); strokeWith(pen, colours.ink, 2); },
   },
+  parallel: {
+    add: addStroke,
+    finish(pen, colours) { strokeRails(pen, colours, 10); strokeWith(pen, colours.ink, 2); },
+  },
   kept: { add: addStroke, finish(pen, colours) { strokeWith(pen, colours.ink, 2, true); } },
   critical: {
     add(pen, x, y) { pen.moveTo(x - 5, y); pen.lineTo(x + 5, y); },
@@ -121,6 +133,8 @@ function* paintScene(pen, view, data, { theme, shown }) {
   yield;
 
   yield* inBatches(pen, rowsIn(footprints), (i) => trace(pen, view, footprints, i), () => fillWith(pen, colours.pale));
+  const doubled = visible.filter((row) => data.pairsOn.has(row));
+  yield* inBatches(pen, doubled, addLine, () => strokeRails(pen, colours, 8 + 9 * weight));
   if (shown.critical) {
     const critical = visible.filter((row) => data.segments.critical[row]);
     yield* inBatches(pen, critical, addLine, () => strokeWith(pen, colours.halo, 6 + 8 * weight));
@@ -192,11 +206,18 @@ function paintRemark(pen, view, text, colour) {
   writeLabel(pen, text, view.width / 2, 16, colour);
 }
 
-// Sizes stand beside the pieces that have room for them, the larger pipes first.
+// "DN 80", or "3 pairs: DN 100, DN 50". To a planner, "2 × DN 100" would be a single pair.
+function sizeLabel({ pairsOn, themes: { size: { entry, labels } } }, row) {
+  const sizes = (pairsOn.get(row) ?? [row]).map((each) => entry[each]).sort((a, b) => b - a);
+  const named = [...new Set(sizes)].map((size) => labels[size]).join(", ");
+  return sizes.length > 1 ? `${sizes.length} pairs: ${named}` : named;
+}
+
+// Sizes stand beside the pieces that have room for them: parallel pipes first, then the larger.
 function paintSizes(pen, view, data, rows, taken) {
-  const { entry, labels } = data.themes.size;
+  const { entry } = data.themes.size, pairs = (row) => data.pairsOn.get(row)?.length ?? 1;
   pen.font = `11px ${FONT}`;
-  for (const row of rows.sort((a, b) => entry[b] - entry[a])) {
+  for (const row of rows.sort((a, b) => pairs(b) - pairs(a) || entry[b] - entry[a])) {
     const piece = longestPiece(data, row);
     if (!piece || piece.length * view.scale < 56) continue;
     const [x, y] = toScreen(view, piece.x, piece.y);
@@ -205,7 +226,9 @@ function paintSizes(pen, view, data, rows, taken) {
     pen.save();
     pen.translate(x, y);
     pen.rotate(-Math.atan(piece.dy / piece.dx));
-    writeLabel(pen, labels[entry[row]], 0, -11, data.colours.ink);
+    let text = sizeLabel(data, row);
+    if (pairs(row) > 1 && pen.measureText(text).width > piece.length * view.scale) text = `${pairs(row)} pairs`;
+    writeLabel(pen, text, 0, pairs(row) > 1 ? -18 : -11, data.colours.ink);
     pen.restore();
   }
 }
