@@ -19,6 +19,7 @@ import pandapipes as pp
 
 import pp_dhsizing as dhs
 from benchmarks.valley import write as write_valley
+from pp_dhsizing.core.forks import allowing_forks
 from tests.rings import close_rings
 
 COMMAND = [sys.executable, "-m", "pp_dhsizing"]
@@ -106,18 +107,24 @@ def valley(out: Path) -> None:
     in_pipeflows("valley", command, out, out / "results")
 
 
+def sizing_again(out: Path) -> float:
+    """Seconds that sizing the net of these results takes at other prices."""
+    net = pp.from_json(str(out / "net.json"))
+    study, begin = dhs.Study.from_toml(out / "study.toml").updated(NEW_PRICES), time.perf_counter()
+    dhs.size_network(net, study)
+    return time.perf_counter() - begin
+
+
 def in_pipeflows(name: str, command: list[str], folder: Path, out: Path) -> None:
     """Print the command's time and memory, and the time of sizing its net at other prices."""
     seconds = timed(command, folder)
     core = str(min(os.sched_getaffinity(0)))
     on_one_core = timed(["taskset", "--cpu-list", core, *command], folder)
     own, together = megabytes(command, folder)
-    net = pp.from_json(str(out / "net.json"))
     summary = json.loads((out / "summary.json").read_text())
-
-    begin = time.perf_counter()
-    dhs.size_network(net, dhs.Study.from_toml(out / "study.toml").updated(NEW_PRICES))
-    again = time.perf_counter() - begin
+    times = {"command": seconds, "on one core": on_one_core, "other prices": sizing_again(out)}
+    with allowing_forks():
+        times["other prices, on two cores as on the command line"] = sizing_again(out)
     net, begin = pp.from_json(str(out / "net.json")), time.perf_counter()
     pp.pipeflow(net, mode="sequential", friction_model="colebrook", iter=100, use_numba=False)
     pipeflow = time.perf_counter() - begin
@@ -127,7 +134,7 @@ def in_pipeflows(name: str, command: list[str], folder: Path, out: Path) -> None
         f"{summary['trench_length_m'] / 1e3:.0f} km, {summary['annual_cost']:,.0f} a year, "
         f"gap {summary['optimality_gap']:.1e}; a pipeflow takes {pipeflow:.1f} s"
     )
-    for work, took in ("command", seconds), ("on one core", on_one_core), ("other prices", again):
+    for work, took in times.items():
         print(f"  {work}: {took:.1f} s, {took / pipeflow:.2f} pipeflows")
     print(f"  memory: {own:.0f} MB, or {together:.0f} MB with its forks", flush=True)
 
