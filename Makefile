@@ -4,8 +4,8 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 LOWEST := $(VENV)-lowest
 PYTEST_FLAGS := -q -n auto --maxprocesses 4 --dist loadfile
-# These start QGIS, and run every example of the manual.
-SLOW := tests/qgis_plugin tests/test_docs.py
+QGIS_AND_MANUAL := tests/qgis_plugin tests/test_docs.py
+LIBRARY := $(addprefix --ignore ,$(QGIS_AND_MANUAL))
 
 .PHONY: demo test test-slow test-lowest lint docs qgis-plugin
 
@@ -16,15 +16,16 @@ demo: $(VENV)/.base
 
 # A new environment gets the newest pandapipes, and test-lowest the oldest that is allowed.
 test: $(VENV)/.test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest $(PYTEST_FLAGS) $(addprefix --ignore ,$(SLOW))
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest $(PYTEST_FLAGS) $(LIBRARY) -m "not slow"
 
 test-slow: $(VENV)/.test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest $(PYTEST_FLAGS) $(SLOW)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest $(PYTEST_FLAGS) $(LIBRARY) -m slow
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest $(PYTEST_FLAGS) $(QGIS_AND_MANUAL)
 
 # The tests on the lower bounds of pyproject.toml. Old libraries call what newer ones deprecate,
 # and the manual is generated with the newest.
 test-lowest: $(LOWEST)/.test
-	OPENBLAS_NUM_THREADS=1 $(LOWEST)/bin/pytest $(PYTEST_FLAGS) $(addprefix --ignore ,$(SLOW)) \
+	OPENBLAS_NUM_THREADS=1 $(LOWEST)/bin/pytest $(PYTEST_FLAGS) $(LIBRARY) \
 		-W ignore::DeprecationWarning -W ignore::PendingDeprecationWarning
 
 lint: $(VENV)/.dev

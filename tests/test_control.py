@@ -18,6 +18,7 @@ from tests.towns import town
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning")
 
 
+@pytest.mark.slow
 def test_the_controller_sizes_once_and_survives_json():
     net = heat_net()
     expected = dhs.size_network(heat_net(), dhs.Study().updated({"limits.max_pressure_bar": 5}))

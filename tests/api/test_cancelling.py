@@ -48,6 +48,7 @@ def design():
     return dhs.size_network(dhs.build_network(*town(blocks=1, houses=3)))
 
 
+@pytest.mark.slow
 def test_building_leaves_the_layers_as_they_were():
     streets, buildings, plant = town(blocks=1, houses=3)
     given = streets.to_json(), buildings.to_json()
@@ -61,6 +62,7 @@ def test_building_leaves_the_layers_as_they_were():
     assert stages.count("Reading the layers") > 1
 
 
+@pytest.mark.slow
 def test_sizing_leaves_the_net_as_it_was():
     net = dhs.build_network(*town(blocks=1, houses=3))
     other, saved = copy.deepcopy(net), pp.to_json(net)

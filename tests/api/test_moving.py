@@ -120,6 +120,7 @@ def test_findings_name_files_without_folders(sent):
     assert 'buildings.geojson: loads.xlsx:2025 is joined to it by "id".' in messages.tolist()
 
 
+@pytest.mark.slow
 def test_the_stored_study_repeats_the_run(project, cost, caplog):
     assert design_in(project, project / "out/study.toml", project / "again") == cost
     assert (project / "again/study.toml").read_text() == (project / "out/study.toml").read_text()
@@ -147,6 +148,7 @@ def test_a_saved_controller_finds_its_catalogue(project, cost):
     assert controller.summary["annual_cost"] == cost
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["gpkg", "geojson", "shp"])
 def test_an_export_finds_its_files(project, suffix):
     stored = study_of(dhs.read_network(project / "exports" / suffix / f"network.{suffix}"))

@@ -137,6 +137,7 @@ def checked(function, calls=None):
     return call
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("module", "name"), FUNCTIONS, ids=[name for _, name in FUNCTIONS])
 def test_every_public_function_on_its_own_example(
     module, name, example_street, tmp_path, monkeypatch
@@ -200,6 +201,7 @@ def test_showing_a_design_changes_nothing(example_street, name):
     plt.close("all")
 
 
+@pytest.mark.slow
 def test_calls_from_several_threads(example_street, tmp_path):
     folder, net, design = example_street
     layers = [folder / f"{name}.gpkg" for name in ("streets", "buildings", "plant")]

@@ -31,6 +31,7 @@ def summary(folder):
     return json.loads((folder / "summary.json").read_text(encoding="utf-8"))
 
 
+@pytest.mark.slow
 def test_the_example_and_its_repetition(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     command = run("example", "sample").stdout.split("pp-dhsizing ")[1].split()
@@ -86,6 +87,7 @@ def test_a_refusal_writes_nothing(layers, tmp_path, more, code, words):
     assert set(tmp_path.iterdir()) == before
 
 
+@pytest.mark.slow
 def test_plain_metres_into_the_folder_of_the_study(tmp_path):
     (tmp_path / "s.csv").write_text('wkt\n"LINESTRING (0 0, 100 0)"')
     (tmp_path / "b.csv").write_text("x,y,peak_kw\n60,10,20")
@@ -134,6 +136,7 @@ def test_help_loads_no_heavy_library():
     assert not [name for name in ("numpy", "pandas", "pydantic") if name in done.stderr]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
 def test_ctrl_c_while_writing_leaves_nothing(layers, tmp_path):
     before = set(tmp_path.iterdir())

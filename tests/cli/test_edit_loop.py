@@ -72,6 +72,7 @@ def test_an_unedited_result_keeps_its_study_and_its_cost(first, tmp_path, comman
     assert {file.name for file in (tmp_path / "b").iterdir()} == {f.name for f in first.iterdir()}
 
 
+@pytest.mark.slow
 def test_check_writes_the_results_of_a_pipe_that_is_too_small(first, tmp_path):
     segments = layer(first, "segments")
     segments.loc[segments.upstream.isna(), "dn"] = 25
@@ -87,6 +88,7 @@ def test_check_says_which_sizes_are_not_the_users(drawn, tmp_path):
     assert "6 of 6 segments have no size" in run("check", *drawn, "--out", tmp_path).stdout
 
 
+@pytest.mark.slow
 def test_edits_saved_in_the_first_result_show_as_changes(first, tmp_path):
     segments, consumers = layer(first, "segments"), layer(first, "consumers")
     head = segments.upstream.isna()
@@ -123,6 +125,7 @@ def test_a_locked_line_stays_when_its_house_is_dropped(first):
     assert "lines_unused" in {*design.findings.kind}
 
 
+@pytest.mark.slow
 def test_a_copy_in_another_crs_takes_the_rest_from_its_origin(first, tmp_path):
     layer(first, "segments")[::-1].to_crs(4326).to_file(tmp_path / "copy.gpkg")
     command = "size", tmp_path / "copy.gpkg", "--out", tmp_path / "<b>"
@@ -135,6 +138,7 @@ def test_a_copy_in_another_crs_takes_the_rest_from_its_origin(first, tmp_path):
     assert "&lt;b&gt; against a" in (tmp_path / "c" / "comparison.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_nets_without_coordinates_are_compared_by_number(tmp_path):
     net = heat_net()
     sizes = dhs.size_network(net).segments
@@ -148,6 +152,7 @@ def test_nets_without_coordinates_are_compared_by_number(tmp_path):
     assert changed_m == {"larger": pytest.approx(sizes.length_m.iloc[0])}
 
 
+@pytest.mark.slow
 def test_water_nets_are_compared_by_their_flows(tmp_path):
     net = pp.create_empty_network(fluid="water")
     junctions = pp.create_junctions(net, 3, 5, 283.15)
@@ -172,6 +177,7 @@ def test_refusals(first, tmp_path):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_another_program_follows_and_stops_a_run(first, tmp_path):
     env = {"PP_DHSIZING_STOP_FILE": str(tmp_path / "stop")}
     notice, *lines = run("size", first, "--out", tmp_path / "b", env=env).stderr.splitlines()

@@ -20,6 +20,7 @@ def run(*arguments):
     return CliRunner().invoke(app, [str(each) for each in arguments], catch_exceptions=False)
 
 
+@pytest.mark.slow
 def test_no_string_outside_the_command_line_names_a_flag():
     commands = typer.main.get_command(app).commands.values()
     flags = {flag for command in commands for each in command.params for flag in each.opts}
@@ -50,6 +51,7 @@ def test_the_text_of_a_user_gets_no_flag(text):
     assert with_flags(text) == text
 
 
+@pytest.mark.slow
 def test_errors_and_printed_findings_name_the_flag(tmp_path):
     (tmp_path / "s.csv").write_text('wkt\n"LINESTRING (0 0, 1000 0)"')
     (tmp_path / "b.csv").write_text("x,y,peak_kw\n60,10,20")

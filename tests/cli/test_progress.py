@@ -37,6 +37,7 @@ def test_a_terminal_shows_the_share(plain_console, monkeypatch, capsys):
     assert "Scenario [/cold] ... 40%" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [KeyboardInterrupt, dhs.CancelledError])
 def test_a_stop_while_writing_is_exit_code_130(layers, tmp_path, monkeypatch, stop):
     def interrupt(net, path):
@@ -52,6 +53,7 @@ def test_a_stop_while_writing_is_exit_code_130(layers, tmp_path, monkeypatch, st
     assert (tmp_path / "study.toml").read_text() == "# mine"
 
 
+@pytest.mark.slow
 def test_files_that_forks_write_are_the_same_and_their_failure_leaves_none(tmp_path, monkeypatch):
     design = dhs.size_network(dhs.build_network(*town(houses=4)))
     _ = design.sensitivity

@@ -1,6 +1,8 @@
 import subprocess
 import sys
 
+import pytest
+
 from pp_dhsizing.cli.startup import import_pandapipes
 
 # In a process of its own, since this one has imported everything.
@@ -19,6 +21,7 @@ assert pandapipes.component_models.pipe_component.plt.Figure is Figure
 """
 
 
+@pytest.mark.slow
 def test_a_design_needs_none_of_what_is_put_off_and_all_of_it_still_loads(layers, tmp_path):
     command = [sys.executable, "-c", SCRIPT, *layers, "--out", tmp_path / "out"]
     run = subprocess.run(command, capture_output=True, text=True)

@@ -100,6 +100,7 @@ def test_an_optional_library_sets_nothing_as_it_loads(tmp_path, monkeypatch):
     assert (warnings.filters, np.get_printoptions()) == before
 
 
+@pytest.mark.slow
 def test_the_subpackages_load_on_first_use():
     program = (
         "import sys, pp_dhsizing as dhs\n"

@@ -77,6 +77,7 @@ def test_the_pipes_bear_each_failure_though_few_are_simulated(secure):
     assert len(secure.summary["cases"]) < secure.summary["security"]["failures"] / 2
 
 
+@pytest.mark.slow
 def test_rings_that_were_sized_for_no_failure_are_found_out(secure):
     net = pp.from_json_string(pp.to_json(secure.net))
     thin = dhs.size_network(net, study())
@@ -98,6 +99,7 @@ def test_the_cost_is_the_difference_from_the_design_without(plain, secure, tmp_p
     assert f"{own['annual_cost']:,.0f}" in (tmp_path / "report.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_an_export_repeats_the_design(tmp_path):
     layers = block_with_a_lane([1, 0, 0])
     secure = dhs.size_network(dhs.build_network(*layers, study(critical_column="Clinic")))
@@ -120,6 +122,7 @@ def block_with_a_lane(marks):
     return gpd.GeoDataFrame(geometry=lines, crs=25832), buildings, tuple(np.add(ORIGIN, (-10, 30)))
 
 
+@pytest.mark.slow
 def test_a_critical_building_is_cut_off_only_where_the_street_ends_blind():
     layers = block_with_a_lane(["yes", "1", None])
     design = dhs.size_network(dhs.build_network(*layers, study(critical_column="clinic")))
@@ -141,6 +144,7 @@ def test_marks_that_cannot_be_read_are_refused():
         dhs.size_network(heat_net(), study(critical_column="hospital"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("capacity_kw", "enough"), [(1500, True), (800, False)])
 def test_the_other_plant_takes_over_as_far_as_it_can(capacity_kw, enough):
     net = heat_net([(0, 1, 300), (1, 2, 300), (2, 3, 300)], {1: 700, 2: 900})
@@ -161,6 +165,7 @@ def test_the_other_plant_takes_over_as_far_as_it_can(capacity_kw, enough):
     assert design.segments.lost_kw.max() <= 1000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("capacity_kw", "joined"), [(170, True), (125, False)])
 def test_two_plants_are_joined_if_each_can_stand_in(capacity_kw, joined):
     streets, buildings, _ = block_with_a_lane([0, 0, 0])
@@ -177,6 +182,7 @@ def test_two_plants_are_joined_if_each_can_stand_in(capacity_kw, joined):
         assert design.consumers.mdot_kg_per_s.max() < 1
 
 
+@pytest.mark.slow
 def test_a_ring_holds_with_simultaneity():
     net = heat_net(RING, {2: 700, 3: 900})
     settings = study(max_lost_kw=1600).updated({"demand.simultaneity": "winter"})

@@ -41,6 +41,7 @@ def test_the_saving_splits_into_pipe_system_and_sizes(street, design):
     assert s["saving"]["pipe_system"] > 10 * noise
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["velocity_by_dn", "max_consumer_dp_bar", "min_main_dn", "pressure_reserve_share"]
 )

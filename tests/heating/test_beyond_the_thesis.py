@@ -16,6 +16,7 @@ def sized(net, **settings):
     return dhs.size_network(net, dhs.Study().updated(changes))
 
 
+@pytest.mark.slow
 def test_hills():
     net = heat_net(heights={3: 45, 2: 20, 4: -90}, supply_k=393.15, return_k=363.15)
     design = sized(net, pump__stations="none")
@@ -35,6 +36,7 @@ def test_hills():
         sized(heat_net(heights={3: 70, 4: -90}), pump__stations="none")
 
 
+@pytest.mark.slow
 def test_each_product_stays_within_its_own_rating():
     mixed = ["en253-series-1", "en253-series-3", "steel-twin-series-2", "pex-single", "pex-twin"]
     edges, loads = [*TREE, (3, 6, 300), (4, 7, 300)], {3: 400, 4: 900, 5: 150, 6: 30, 7: 30}
@@ -74,6 +76,7 @@ def test_cooling(catalogue):
     assert after.res_junction.t_k[out(3)] > 279.15
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rule", "factor"), [("winter", 0.8560), ("ds439", 0.1389)])
 def test_simultaneity(rule, factor):
     net = heat_net(COMB, HOUSES)
@@ -117,6 +120,7 @@ def test_an_existing_pipe_costs_no_investment_but_loses_heat_and_pressure():
     assert old.dp_bar > 1
 
 
+@pytest.mark.slow
 def test_a_bottleneck_is_named_or_replaced():
     with pytest.raises(
         dhs.InfeasibleError, match=r"Segment 0 \(60 mm\) has a velocity .* bottleneck"

@@ -83,6 +83,7 @@ def test_what_pandapipes_cuts_off_is_not_taken_to_stand_still():
         dhs.size_network(net)
 
 
+@pytest.mark.slow
 def test_a_distant_plant_whose_own_lift_binds():
     net = heat_net([(0, 1, 400), (1, 2, 2000)], {1: 2000})
     pp.create_circ_pump_const_mass_flow(net, back(2), out(2), None, 6.0, SUPPLY_K, type="t")

@@ -202,6 +202,7 @@ def test_a_locked_pair_keeps_its_path_in_single_pipes():
     assert_buildable(design)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("status", ["locked", "replaceable"])
 def test_fixed_pipes_that_are_against_the_rules_stay(status):
     net = with_product(nets.heat_net(EDGES, LOADS_KW), 2, "TWIN-S2-DN50", status)
@@ -229,6 +230,7 @@ def test_the_rules_give_way_where_no_design_keeps_them():
     assert (design.findings.kind == "family_change").sum() == 1
 
 
+@pytest.mark.slow
 def test_a_ring_keeps_the_rules_and_pays_for_the_joint_that_closes_it():
     edges = [*nets.RING, (1, 4, 30), (2, 5, 80)]
     net = nets.heat_net(edges, {3: 300, 4: 30_000, 5: 200})

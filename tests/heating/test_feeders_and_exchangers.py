@@ -84,6 +84,7 @@ FEEDERS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", FEEDERS)
 def test_a_second_plant_relieves_the_main_however_it_is_modelled(kind):
     net = served()
@@ -101,6 +102,7 @@ def test_a_second_plant_relieves_the_main_however_it_is_modelled(kind):
     simulated(net, design)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["mass pump and control", "flow and rise"])
 def test_load_cases_take_either_plant_out(kind):
     net = served()
@@ -166,6 +168,7 @@ def pressure_pump_and_control(net):
     pp.create_flow_control(net, outlet, out(0), 5.0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("plant", "own"), [(mass_pump, 50), (pressure_pump_and_control, 0)])
 def test_bare_exchangers_on_the_main_share_the_flow_by_their_heat(plant, own):
     net = two_pipes(LINE, pump=False)

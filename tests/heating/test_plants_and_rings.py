@@ -51,6 +51,7 @@ def test_a_ring_is_within_one_percent_of_exhaustive_search(tmp_path):
     assert 0.85 * min(costs) < bound <= min(costs) * (1 + 1e-4)
 
 
+@pytest.mark.slow
 def test_a_ring_that_must_bear_an_outage():
     net = heat_net(RING, {2: 700, 3: 900})
     alone = dhs.size_network(net)
@@ -88,6 +89,7 @@ def test_a_second_plant_of_set_flow(kind):
     assert design.summary["pump_power_kw"] == pytest.approx(duty, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_capacities_shift_the_load_or_refuse():
     net = with_second_plant(2.0, a=1200, b=1500)
     design = dhs.size_network(net)
@@ -121,6 +123,7 @@ def test_either_plant_may_fail():
     assert by_name["summer"]["pump_lift_bar"] < design.summary["pump_lift_bar"]
 
 
+@pytest.mark.slow
 def test_cases_on_a_tree():
     net = heat_net()
     alone = dhs.size_network(net)

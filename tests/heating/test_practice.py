@@ -62,6 +62,7 @@ def least_cost_by_search(net, design):
     return total[holds].min()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("trunk_m", "difference_bar", "pressure_bar"),
     [(30, 6, 16), (30, 2, 16), (1500, 6, 16), (1500, 3, 16), (1500, 4, 9), (4000, 3, 16),
@@ -81,6 +82,7 @@ def test_the_optimum_under_a_largest_difference_equals_exhaustive_search(
     assert not relaxed(design)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(5))
 def test_and_so_it_does_where_every_substation_is_far_from_the_first_branch(seed):
     lengths_m = np.random.default_rng(seed).uniform(300, 2500, 5)
@@ -102,6 +104,7 @@ def test_the_loss_in_a_transport_line_does_not_count_across_the_substations():
     assert design.summary["optimality_gap"] <= 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["optimal", "gradient", "stepwise"])
 def test_every_method_keeps_the_default_limits(method):
     edges = [(0, 1, 30), (1, 2, 20), (1, 3, 2500), (3, 4, 200), (4, 5, 20), (4, 6, 20)]
@@ -146,6 +149,7 @@ def test_the_stored_study_repeats_a_run_in_which_limits_gave_way(tmp_path):
     assert relaxed(again) == relaxed(first)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "limit", [{"max_consumer_dp_bar": 6}, {"velocity_by_dn": dict(zip(SIZES, SPEEDS, strict=True))}]
 )
@@ -176,6 +180,7 @@ def test_a_given_lift_is_kept_and_the_difference_reported():
     assert "limits.max_consumer_dp_bar = 6 gives way" in relaxed(design)[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("depth_m", "gives_way"), [(0, False), (25, False), (37, True)])
 def test_the_reserve_under_a_rating_gives_way_only_to_the_hill(depth_m, gives_way):
     net = heat_net(TREE, dict.fromkeys(LOADS_KW, 40), heights={3: -depth_m})

@@ -36,6 +36,7 @@ def test_the_stages(model):
     assert design.summary["optimality_gap"] is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("subsidy", [0, 0.75])
 def test_optimal_is_never_dearer(model, subsidy):
     def cost(**settings):

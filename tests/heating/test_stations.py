@@ -60,6 +60,7 @@ def test_a_line_of_15_km_gets_boosters(line):
     assert s["annual_cost"] < without.summary["annual_cost"]
 
 
+@pytest.mark.slow
 def test_boosters_use_both_pipes_where_one_would_break_the_limit():
     design = dhs.size_network(towns.line(houses=12, settings={"limits.max_pressure_bar": 7.5}))
     assert_holds(design, 7.5)
@@ -81,12 +82,14 @@ def test_a_slope_of_200_m_gets_a_pressure_zone(slope):
     assert design.pressures.p_rest_bar.between(0.499, 16).all()
 
 
+@pytest.mark.slow
 def test_a_plant_on_top_of_the_slope():
     design = dhs.size_network(towns.slope(-200, houses=1))
     assert_holds(design)
     assert "exchanger" in set(design.stations.kind)
 
 
+@pytest.mark.slow
 def test_sizing_again_evaluating_and_reading_back_agree(slope, tmp_path):
     net, design = slope
     dhs.write_results(design, tmp_path)
@@ -104,6 +107,7 @@ def test_sizing_again_evaluating_and_reading_back_agree(slope, tmp_path):
     assert len(saved.junction) == len(net.junction)
 
 
+@pytest.mark.slow
 def test_sites_are_given_and_forbidden(slope):
     net, design = slope
     site = int(design.stations.segment[design.stations.kind == "exchanger"].iloc[0])
@@ -119,6 +123,7 @@ def test_sites_are_given_and_forbidden(slope):
         dhs.size_network(net, design.study.updated({"pump.station_sites": [999]}))
 
 
+@pytest.mark.slow
 def test_a_control_shields_a_branch_near_the_plant():
     streets = [[(0, 0), (100, 0), (8000, 0)], [(100, 0), (100, 200)]]
     settings = {"pump.booster_price": 1e7}
@@ -189,6 +194,7 @@ def test_a_city_that_needs_stations_is_not_sized_without_them(line, as_a_city):
     assert design.summary["saving"]["annual_cost"] > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("houses", [20, 300])
 def test_the_bounds_without_stations_are_just_below_the_designs_without(houses):
     net = towns.line(8000, houses, peak_kw=6000 / houses)

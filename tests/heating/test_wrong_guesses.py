@@ -47,6 +47,7 @@ def test_each_price_costs_what_whole_runs_say_and_takes_no_pipeflow(design, monk
     assert found.cases.extra_share.max() > 0.01
 
 
+@pytest.mark.slow
 def test_other_loads_cost_what_whole_runs_say(design):
     less, more = dhs.sensitivity(design, ranges={"load_factor": [0.5, 1.6]}).cases.itertuples()
     own = dhs.evaluate(at_load(design, 0.5)).summary["annual_cost"]
@@ -76,6 +77,7 @@ def test_each_limit_breaks_at_the_load_that_is_named(design):
     assert 1.5 + at("max_pressure_bar")[2] == pytest.approx(10, rel=5e-3)
 
 
+@pytest.mark.slow
 def test_a_ring_is_searched_for_each_case():
     design = dhs.size_network(heat_net(RING, {2: 700, 3: 900}), STUDY)
     dear = {"economics.electricity_price_per_mwh": 40000}
@@ -92,6 +94,7 @@ def test_the_report_has_the_section(design, tmp_path):
     assert "Heat at 25" in page and "limits.max_consumer_dp_bar</td>" in page
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ranges", "message"),
     [

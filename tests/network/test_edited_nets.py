@@ -49,6 +49,7 @@ def test_sections_and_a_junction_out_of_service():
     assert net.pipe.loss_coefficient[10] == 2 and "junction_in_use" in set(design.findings.kind)
 
 
+@pytest.mark.slow
 def test_a_replacement_stays_one_until_it_is_built():
     net = heat_net([(0, 1, 300)], {1: 1450})
     dhs.set_sizes(net, {0: "EN253-S2-DN50"})
@@ -78,6 +79,7 @@ def test_sizes_by_hand_get_the_lift_that_a_booster_and_a_valve_leave():
     assert (at.p_from_bar - at.p_to_bar).min() == pytest.approx(0.6, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_ring_with_an_idle_loop_and_a_pipe_of_no_length():
     edges = [(0, 1, 100), (1, 2, 0), (2, 3, 300), (1, 3, 500), (2, 6, 50), (6, 7, 50), (7, 2, 50)]
     net = heat_net(edges, {2: 700, 3: 900})

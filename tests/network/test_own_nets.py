@@ -47,6 +47,7 @@ def test_pipes_are_paired_and_confirmed(plain):
     assert_holds(net, design)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["heat+flow", "flow+delta", "flow+return", "heat+return"])
 def test_every_mode_of_heat_consumer(plain, mode):
     net = two_pipes()
@@ -230,6 +231,7 @@ def test_only_pipes_and_pump_change_and_sizing_again_changes_nothing():
     pd.testing.assert_frame_equal(again.pipe, net.pipe, check_dtype=False, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_nets_temperatures_count_unless_the_study_sets_them():
     net = heat_net(supply_k=363.15)
     own = dhs.size_network(net)
@@ -260,6 +262,7 @@ def test_road_classes_come_from_a_column(plain):
     assert design.summary["investment"] < plain[1].summary["investment"]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")  # pandapipes warns while it loads its own example
 def test_schutterwald_as_it_comes():
     net = pandapipes.networks.schutterwald_heat()
@@ -309,6 +312,7 @@ def no_length(net):
     net.pipe.loc[12, "length_km"] = np.nan
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spoil", "words"),
     [

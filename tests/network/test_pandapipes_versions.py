@@ -25,6 +25,7 @@ def assert_friction_is(net, model):
         assert predicted.item() == pytest.approx(found, rel=1e-3)
 
 
+@pytest.mark.slow
 @needs_objects
 @pytest.mark.parametrize(
     ("kind", "saved"), [("Nikuradse", False), ("Colebrook", False), ("SwameeJain", True)]
@@ -52,6 +53,7 @@ def test_a_friction_model_of_ones_own_is_refused():
         dhs.size_options(net)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bore", [{}, {"inner_diameter_mm": 60.0}])
 def test_an_open_pressure_control_loses_what_pandapipes_says(bore):
     net = heat_net()

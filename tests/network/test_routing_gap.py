@@ -40,6 +40,7 @@ def test_an_edited_route_has_no_gap(design, table, column, value):
     assert as_built.routing_gap(net) is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings",
     [

@@ -181,6 +181,7 @@ def test_bad_files(tmp_path, text, words):
         read(tmp_path, text)
 
 
+@pytest.mark.slow
 def test_the_command(net, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     pp.to_json(net, "net.json")
@@ -262,6 +263,7 @@ def test_other_units_are_refused(simulate, given):
         simulate(**given)
 
 
+@pytest.mark.slow
 def test_the_command_asks_for_the_dates_pattern_and_takes_it(net, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     pp.to_json(net, "net.json")

@@ -19,6 +19,7 @@ def assert_one_year(net, *, loss=0.015, pumping=0.03):
     assert (off < [1e-3, loss, pumping]).all(), off
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["sample", "village", "district"])
 def test_on_real_sites(request, name):
     if name != "sample":
@@ -44,6 +45,7 @@ def test_under_other_settings(build, settings):
     assert_one_year(build(**settings), pumping=0.06)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("second_plant", [False, True])
 def test_in_an_own_net(second_plant):
     net = tree(1, second_plant=second_plant)

@@ -23,6 +23,7 @@ def read(stamps, date_format=None):
     return times, findings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("date", DATES)
 def test_any_common_format_gives_the_same_series_or_a_question(date):
     rng = np.random.default_rng(DATES.index(date))

@@ -37,6 +37,7 @@ def test_the_design_load_is_pipeflows(town):
     assert result.findings.empty
 
 
+@pytest.mark.slow
 def test_any_load_is_served_with_energy_conserved(town):
     net, design = town
     rng, count = np.random.default_rng(0), len(design.consumers)

@@ -69,6 +69,7 @@ def test_constant_flow():
     assert np.allclose(result.consumer_supply_c - result.consumer_return_c, 2.98, atol=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("own", [False, True])
 def test_sizing_for_a_class(built, own):
     net = tree(0) if own else copy.deepcopy(built)

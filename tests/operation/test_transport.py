@@ -34,6 +34,7 @@ def rough_shares(net, steps, seed=0):
     return pd.DataFrame(shares, times(steps, "20min"), columns)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "kind"), list(enumerate(KINDS)))
 def test_constant_input_gives_pandapipes_steady_state(seed, kind):
     net = tree(seed, **kind)
@@ -157,6 +158,7 @@ def test_standing_water_cools_and_loses_what_its_temperature_says():
     assert (result.totals[["plant_heat_kw", "pump_kw", "mdot_kg_per_s"]] == 0).all(axis=None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "model"),
     [({}, "constant"), ({}, "exchanger"), (KINDS[1], "exchanger"), (KINDS[2], "beta")],

@@ -32,6 +32,7 @@ def confirmed_cost(problem, solution):
     return solution.cost
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_search_is_within_one_percent_of_exhaustive_search(searching, seed):
     problem = nets.small_net(seed, segments=6)
@@ -72,6 +73,7 @@ def test_large_tree_reaches_the_proven_bound():
     assert solve_mesh(problem).cost == pytest.approx(solve_tree(tree).lower_bound, rel=2e-4)
 
 
+@pytest.mark.slow
 def test_every_one_of_many_fire_cases_holds(searching):
     problem = nets.water_grid(6, fires=28)
     cost = confirmed_cost(problem, solve_mesh(problem))
@@ -79,6 +81,7 @@ def test_every_one_of_many_fire_cases_holds(searching):
     assert cost < 0.9 * nets.plain_costs(problem, uniform).min()
 
 
+@pytest.mark.slow
 def test_result_repeats_and_a_start_is_never_made_worse(searching):
     problem = nets.heat_ring(7)
     first = solve_mesh(problem)
@@ -193,6 +196,7 @@ def test_few_choices_of_two_families_are_enumerated(seed):
     assert best > nets.exhaustive_cost(replace(problem, family=None)) - 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_search_among_families_is_near_exhaustive_search(searching, seed):
     problem = with_pipe_systems(seed, segments=6)

@@ -20,6 +20,7 @@ def every_choice(segments, products):
     return np.array(list(itertools.product(range(products), repeat=segments)))
 
 
+@pytest.mark.slow
 def test_no_design_is_cheaper_than_the_bound_whatever_the_multipliers():
     shares = []
     for seed in range(16):

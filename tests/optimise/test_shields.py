@@ -13,6 +13,7 @@ from pp_dhsizing.optimise.tree.solve import solve_tree
 from tests.optimise.tree_cases import district
 
 
+@pytest.mark.slow
 def test_branching_closes_in_on_the_optimum_from_both_sides(monkeypatch):
     monkeypatch.setattr(trunk, "_MOST_PROGRAMMED", 0)
     monkeypatch.setattr(trunk, "_NEGLIGIBLE", 0.0)

@@ -91,6 +91,7 @@ def least_cost(problem, plan):
     return cost[holds].min(initial=np.inf)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1, 3, 4, 9, 14, 31])
 def test_placement_equals_exhaustive_search(seed):
     problem = random_problem(seed)

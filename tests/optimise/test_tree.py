@@ -97,6 +97,7 @@ def test_medium_awkward_trees_match_the_reference(gap):
         check(problem, by_fronts(problem), gap)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", ["streets", "deep", "chain", "comb", "star"])
 @pytest.mark.parametrize("taper", [True, False])
 def test_districts_match_the_reference(shape, taper):
@@ -128,6 +129,7 @@ def test_districts_match_milp(taper, limit):
     assert (solution.cost > free.cost) == (limit != "slack")
 
 
+@pytest.mark.slow
 def test_mixed_catalogue_in_any_order():
     problem = district(40, families=5)
     order = np.random.default_rng(0).permutation(110)
@@ -135,6 +137,7 @@ def test_mixed_catalogue_in_any_order():
     check(replace(problem, cost=cost, drop=drop, rank=problem.rank[order]), by_fronts(problem), 0)
 
 
+@pytest.mark.slow
 def test_the_bound_holds_however_little_the_first_pass_keeps(monkeypatch):
     first_pruning = tree_search._first_pruning
 
@@ -150,6 +153,7 @@ def test_the_bound_holds_however_little_the_first_pass_keeps(monkeypatch):
         check(problem, by_fronts(problem), 2e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", ["streets", "chain", "star"])
 def test_large_trees_are_proven_without_recursion(shape):
     problem = district(1200, shape=shape)

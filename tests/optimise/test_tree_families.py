@@ -29,6 +29,7 @@ def unlimited(problem):
     return replace(problem, max_lift=np.inf, lift_cap=None)
 
 
+@pytest.mark.slow
 def test_small_trees_match_exhaustive_search():
     feasible = changed = rules_matter = 0
     for seed in range(400):
@@ -55,6 +56,7 @@ def test_medium_trees_match_complete_fronts():
         check(problem, by_fronts(problem), (0, 1e-4, 0.02)[seed % 3])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("families", "flexible_bar"), [(2, None), (3, None), (3, 1.0)])
 def test_districts_match_milp(families, flexible_bar):
     free = pipe_systems(24, families=families, flexible_bar=flexible_bar, seed=1)

@@ -14,6 +14,7 @@ from tests.optimise.tree_cases import awkward, district, with_families
 from tests.optimise.tree_reference import by_fronts
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("families", [False, True])
 def test_bounds_hold_for_any_multipliers_and_any_pruning(families):
     floor_decided = merged_some = 0

@@ -79,6 +79,7 @@ def test_a_quoted_value_is_for_one_pipe_or_for_a_whole_twin():
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "model"),
     [("en253-series-2", "en13941"), ("steel-twin-series-1", "en13941"), ("japan-steel", "single")],

@@ -121,6 +121,7 @@ def test_a_currency_without_a_rate_leaves_prices_out_and_says_so():
     assert dhs.Study(economics={"currency": "JPY"}).tariffs.standing_per_year == 300 * 122
 
 
+@pytest.mark.slow
 def test_a_sparse_network_is_warned_of_first_and_a_dense_one_is_not(design, tmp_path):
     sparse = dhs.size_network(dhs.build_network(*town(houses=4, load_kw=(5, 10)), QUICK))
     (message,) = sparse.findings.message[sparse.findings.kind == "low_heat_density"]

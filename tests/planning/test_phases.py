@@ -94,6 +94,7 @@ def test_years_survive_an_export(phased, tmp_path):
     assert again.segments.year.tolist() == phased.segments.year.tolist()
 
 
+@pytest.mark.slow
 def test_years_as_people_type_them():
     design = dhs.size_network(with_years([" 2031 ", "2030.0", None, "2033-10-01"]))
     assert design.consumers.connection_year.tolist() == [2031, 2030, 2030, 2033]
@@ -122,6 +123,7 @@ def test_a_missing_column_and_two_sources_of_phases_are_refused():
         BY_YEAR.updated({"business.yearly_budget": 1e6})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("share", [0.3, 1.01])
 def test_proposed_phases_keep_the_budget_and_feed_everyone(phased, share):
     whole = phased.summary["business"]["total_investment"]
@@ -135,6 +137,7 @@ def test_proposed_phases_keep_the_budget_and_feed_everyone(phased, share):
     assert (design.segments.year <= first_use(design)).all()
 
 
+@pytest.mark.slow
 def test_the_proposal_starts_with_the_most_heat_for_the_money():
     net = nets.heat_net([(0, 1, 20), (1, 2, 400), (1, 3, 30), (1, 4, 200)], {2: 90, 3: 90, 4: 90})
     whole = dhs.size_network(net, QUICK).summary["business"]["total_investment"]

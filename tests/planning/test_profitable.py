@@ -26,6 +26,7 @@ def npv(design):
     return design.summary["business"]["npv"]
 
 
+@pytest.mark.slow
 def test_the_selection_is_the_best_of_all_sets_of_buildings():
     changes = {PRICE: 140, "demand.simultaneity": "winter"}
     sets = [rows for size in (1, 2, 3) for rows in itertools.combinations(range(3), size)]
@@ -35,6 +36,7 @@ def test_the_selection_is_the_best_of_all_sets_of_buildings():
     assert "nothing_pays" not in set(design.findings.kind)
 
 
+@pytest.mark.slow
 def test_a_selection_that_is_worse_than_everyone_is_dropped(monkeypatch):
     def misleading(*args, **kwargs):
         prices = honest(*args, **kwargs)
@@ -47,6 +49,7 @@ def test_a_selection_that_is_worse_than_everyone_is_dropped(monkeypatch):
     assert npv(design) == npv(designed(FOR_ALL, {PRICE: 200}))
 
 
+@pytest.mark.slow
 def test_where_the_plant_eats_the_margin_nothing_pays_but_release_0_1_did_not_count_it():
     changes = {PRICE: 95}
     design = designed(FOR_PROFIT, changes)

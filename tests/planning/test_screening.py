@@ -96,6 +96,7 @@ def test_a_wrong_area_is_refused(folder, tmp_path):
             dhs.build_network(*mapped_town(), None, STUDY.updated({"routing.area_file": str(path)}))
 
 
+@pytest.mark.slow
 def test_sites_are_ranked_as_their_designs_are():
     streets, buildings, _ = town(houses=8)
     sites = [tuple(ORIGIN + each) for each in ((-150, -100), (9000, 0), (180, 125), (0, 365))]
@@ -120,6 +121,7 @@ def test_a_single_building_is_screened_and_written(tmp_path):
     assert gpd.read_file(tmp_path / "screening.gpkg", layer="areas").buildings.tolist() == [1]
 
 
+@pytest.mark.slow
 def test_two_commands_lead_from_a_map_to_a_business_case(tmp_path):
     layers = [str(tmp_path / name) for name in ("streets.gpkg", "buildings.gpkg")]
     for layer, path in zip(mapped_town(), layers, strict=True):

@@ -207,6 +207,7 @@ def test_tiles_load_only_when_asked_for_and_of_the_right_place(tile_server, desi
     assert len(tiles) < 40
 
 
+@pytest.mark.slow
 def test_new_replaced_and_kept_pipes_look_different(designs, opened):
     page, lines = opened("renewed"), plane_of(designs("renewed")).segments
     page.uncheck("#show-critical")

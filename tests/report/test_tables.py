@@ -32,6 +32,7 @@ def test_a_pickled_design_holds_no_engine_and_writes_the_same_page(kind, designs
     assert pages[0] == pages[1]
 
 
+@pytest.mark.slow
 def test_writing_can_be_cancelled_within_the_report_and_leaves_nothing(designs, tmp_path):
     design, calls = designs("plain"), []
     with dhs.on_progress(calls.append):

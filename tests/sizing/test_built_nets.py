@@ -60,6 +60,7 @@ def least_cost_by_milp(design, options):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "bar", "taper"), [(1, 16, True), (2, 4, True), (3, 3, False)])
 def test_the_design_is_the_optimum_of_its_option_table(seed, bar, taper):
     study = SINGLE.updated({"limits.max_pressure_bar": bar, "sizing.taper": taper})
@@ -85,6 +86,7 @@ def test_the_figures_add_up(sized):
     assert sized[1].consumers.id.tolist() == town()[1].id.tolist()
 
 
+@pytest.mark.slow
 def test_a_built_net_runs_as_it_is_and_is_the_baseline(sized):
     net = dhs.build_network(*town())
     assert (solved(net).res_heat_consumer.eval("p_from_bar - p_to_bar") > 0.599).all()
@@ -97,6 +99,7 @@ def test_a_built_net_runs_as_it_is_and_is_the_baseline(sized):
     assert set(design.segments.limited_by) <= {"gradient", "velocity", "smallest"}
 
 
+@pytest.mark.slow
 def test_evaluate_and_set_sizes(sized):
     net, design = copy.deepcopy(sized[0]), sized[1]
     same = dhs.evaluate(net)
@@ -120,6 +123,7 @@ def test_evaluate_and_set_sizes(sized):
         dhs.set_sizes(net, {999: "EN253-S2-DN50"})
 
 
+@pytest.mark.slow
 def test_one_size_smaller_fails_for_the_reason_given():
     net = dhs.build_network(*town(4, houses=8), SINGLE.updated({"limits.max_pressure_bar": 4}))
     design = dhs.size_network(net)
@@ -139,6 +143,7 @@ def test_one_size_smaller_fails_for_the_reason_given():
             assert signs[row.limited_by] in set(smaller.findings.kind)
 
 
+@pytest.mark.slow
 def test_a_shed_gets_a_bypass():
     streets, buildings, plant = town(houses=6)
     buildings.loc[6] = ["shed", 0.3, shapely.Point(np.add(ORIGIN, (360, 540)))]
@@ -155,6 +160,7 @@ def test_a_shed_gets_a_bypass():
     )
 
 
+@pytest.mark.slow
 def test_another_study_changes_the_flows_of_a_built_net(sized):
     net = pp.from_json_string(pp.to_json(sized[0]))
     settings = {
@@ -184,6 +190,7 @@ def test_a_cooling_network_from_layers():
     assert (after.t_outlet_k - after.t_from_k).to_numpy() == pytest.approx(8, abs=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "words"),
     [

@@ -42,6 +42,7 @@ def scrambled(streets, rng):
     return lines.set_geometry(turned).sample(frac=1, random_state=rng)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "crs"), [(0, 25832), (0, 4326), (1, FEET), (1, 3857)])
 def test_the_same_town_gives_the_same_design(seed, crs):
     (streets, buildings, plant), expected = clean(seed)

@@ -17,6 +17,7 @@ def ringed(monkeypatch):
     return close_rings(net, 2, reach_m=110)
 
 
+@pytest.mark.slow
 def test_a_town_with_rings_holds_and_is_near_its_bound(ringed):
     design = dhs.size_network(ringed)
     assert_holds(ringed, design)
@@ -26,6 +27,7 @@ def test_a_town_with_rings_holds_and_is_near_its_bound(ringed):
     assert summary["limit_costs"] is None
 
 
+@pytest.mark.slow
 def test_its_trees_and_rings_bear_an_outage(ringed):
     pipes = ringed.pipe
     cut = int(pipes.segment.max())

@@ -15,6 +15,7 @@ def ignored(design):
     return design.findings.message[design.findings.kind == "setting_ignored"].tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("columns", ["peak", "annual", "both"])
 def test_other_hours_change_only_the_demands_that_were_not_stated(columns):
     streets, buildings, plant = town(houses=4)
@@ -31,6 +32,7 @@ def test_other_hours_change_only_the_demands_that_were_not_stated(columns):
     assert len(ignored(design)) == (columns != "peak")
 
 
+@pytest.mark.slow
 def test_a_setting_that_comes_too_late_is_named_each_time():
     study = dhs.Study().updated({"demand.scale": 0.5})
     net = dhs.build_network(*town(houses=4), study)
@@ -50,6 +52,7 @@ def test_a_flow_that_no_pipe_carries_is_refused_after_one_pipeflow(monkeypatch):
     assert len(flows) == 1
 
 
+@pytest.mark.slow
 def test_a_tree_sized_for_its_heaviest_case_is_no_dearer_than_by_search(monkeypatch):
     net = dhs.build_network(*town(houses=15))
     growth = {"cases": [{"name": "growth", "load_factor": 1.5}], "limits.max_pressure_bar": 5}
@@ -67,6 +70,7 @@ def test_a_tree_sized_for_its_heaviest_case_is_no_dearer_than_by_search(monkeypa
     assert 1.5 + summary["pump_lift_bar"] + 0.6 - drop_bar.min() <= 5.001
 
 
+@pytest.mark.slow
 def test_a_case_without_a_name_counts_like_any_other():
     def sized(name):
         study = dhs.Study().updated({"cases": [{"name": name, "load_factor": 3.0}]})

@@ -35,6 +35,7 @@ def test_a_preset_under_an_old_file_keeps_its_own_values(tmp_path):
     assert study_in(tmp_path, OLD, base=japan) == japan.updated({"economics.subsidy": 0.25})
 
 
+@pytest.mark.slow
 def test_a_migrated_study_says_so_once_and_is_stored_as_version_2(tmp_path):
     old = study_in(tmp_path, OLD)
     net = dhs.build_network(*town(houses=4), old)

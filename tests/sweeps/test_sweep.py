@@ -40,6 +40,7 @@ def calls(monkeypatch):
     return seen
 
 
+@pytest.mark.slow
 def test_each_case_equals_a_separate_run_and_the_net_stays(monkeypatch):
     net, pairings, pair = heat_net(), [], trace.pair_pipes
     before = pp.to_json(net)
@@ -123,6 +124,7 @@ def test_a_grid_that_cannot_work_is_refused_before_any_work(grid, words, calls):
     assert not calls
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("loads", [{"peak_kw": [300, 500]}, {"annual_kwh": [6e5, 1e6]}])
 def test_other_hours_equal_building_the_net_with_them(loads):
     net = built(loads)
@@ -158,6 +160,7 @@ def one_pipe_net(fluid, p_bar, mdot):
     return net
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("given", [("water", 5, 8), ("hgas", 4, 0.1)])
 def test_water_and_gas(given):
     key = "limits.min_pressure_bar"

@@ -17,6 +17,7 @@ def run(tmp_path):
     return lambda *more: CliRunner().invoke(app, [*start, *more])
 
 
+@pytest.mark.slow
 def test_the_command_writes_both_tables(run, tmp_path):
     catalogues = "pipes.catalogues=[en253-series-1,en253-series-2],=1+1"
     result = run("--vary", catalogues, "--set", "economics.subsidy=0.5")
@@ -37,11 +38,13 @@ def test_the_command_writes_both_tables(run, tmp_path):
     assert segments.std_type_0.tolist() == design.segments.std_type.tolist()
 
 
+@pytest.mark.slow
 def test_a_key_without_effect_is_named(run):
     result = run("--vary", "limits.max_velocity_m_per_s=20,30")
     assert "limits.max_velocity_m_per_s changed the cost of no case" in result.output
 
 
+@pytest.mark.slow
 def test_no_design_at_all_still_gives_the_reasons(run, tmp_path):
     assert run("--vary", "economics.subsidy=2").exit_code == 2
     assert run("--vary", "limits.max_pressure_bar=1").exit_code == 3

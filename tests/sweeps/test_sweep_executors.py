@@ -56,6 +56,7 @@ def test_threads_give_the_same_table_and_stay_open(serial):
         assert threads.submit(int).result() == 0
 
 
+@pytest.mark.slow
 def test_files_travel_with_the_net(tmp_path):
     mine, curve = tmp_path / "mine.csv", tmp_path / "curve.csv"
     mine.write_bytes(CATALOGUE.read_bytes())
@@ -97,6 +98,7 @@ def test_a_broken_pool_loses_only_the_cases_that_kill_their_workers(monkeypatch)
     assert all("exit code 9" in batch.results[case].error for case in (0, 2, 3))
 
 
+@pytest.mark.slow
 def test_cases_run_here_where_no_worker_starts(monkeypatch, serial, caplog):
     monkeypatch.setattr(workers, "_PROGRAM", "raise SystemExit(1)")
     monkeypatch.setattr(local, "_LARGE_PIPES", 0)
@@ -148,6 +150,7 @@ dhs.sweep(heat_net(), None, {"economics.subsidy": [share / 500 for share in rang
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
 def test_a_script_needs_no_guard_and_ctrl_c_leaves_no_worker(tmp_path, serial):
     psutil = pytest.importorskip("psutil")
@@ -173,6 +176,7 @@ def test_a_script_needs_no_guard_and_ctrl_c_leaves_no_worker(tmp_path, serial):
     assert not children[0].is_running()
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_table(serial, monkeypatch):
     distributed = pytest.importorskip("distributed")
     with distributed.LocalCluster(

@@ -77,6 +77,7 @@ def pressures_m(net):
     return solved(net).res_junction.p_bar.set_axis(net.junction.name) / BAR_PER_M
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("formula", "roughness", "within_m"), [("H-W", 110, 0.06), ("D-W", 0.01, 0.2)]
 )
@@ -115,6 +116,7 @@ def test_a_check_valve_shuts_as_in_epanet(tmp_path):
     assert abs(net.res_pipe.mdot_from_kg_per_s[3]) < 0.01
 
 
+@pytest.mark.slow
 def test_the_works_and_not_the_tank_supply_the_town(tmp_path):
     path = changed_town(tmp_path, "1 a b 900", "1 a b 2900")
     settings = study(pipes__catalogues=stock(tmp_path, 25, 125, 200))
@@ -131,6 +133,7 @@ def test_the_works_and_not_the_tank_supply_the_town(tmp_path):
     assert drained_l_per_s(unlimited) > 5
 
 
+@pytest.mark.slow
 def test_a_junction_that_peaks_at_another_hour_is_served_then(tmp_path):
     path = changed_town(tmp_path, "Süd 0 5", "Süd 0 5 night\n[PATTERNS]\nnight 2 0 0")
     net = read_epanet(path)
@@ -142,6 +145,7 @@ def test_a_junction_that_peaks_at_another_hour_is_served_then(tmp_path):
         assert lowest_m >= 2 / BAR_PER_M - 0.06
 
 
+@pytest.mark.slow
 def test_the_command_line_takes_an_inp_file_in_any_encoding(tmp_path):
     path = tmp_path / "TOWN.INP"
     path.write_bytes(

@@ -12,6 +12,7 @@ from tests.water_gas.one_pipe import lowest_bar, make, solved, study, table
 TREE = [(0, 1, 900), (1, 2, 700), (3, 1, 500)]
 
 
+@pytest.mark.slow
 def test_schutterwald_is_sized_as_it_comes():
     net, settings = pandapipes.networks.schutterwald_gas(), study(limits__min_pressure_bar=0.8)
     present = dhs.evaluate(net, settings).summary
@@ -23,6 +24,7 @@ def test_schutterwald_is_sized_as_it_comes():
     assert design.summary["network"] == "gas"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("fluid", "mdot"), [("hgas", 0.09), ("hydrogen", 0.03)])
 def test_a_tree_matches_exhaustive_search_in_pandapipes(fluid, mdot, tmp_path):
     """At 4 bar down to 1, where a drop that ignored compressibility would be far off."""

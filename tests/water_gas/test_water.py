@@ -173,6 +173,7 @@ def test_a_second_ext_grid_stands_in_for_the_first():
     assert lowest_bar(net) >= 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("at_once", [60, 2])
 def test_every_fire_holds_in_pandapipes(at_once, monkeypatch, tmp_path):
     monkeypatch.setattr(fires, "_ADDED_AT_ONCE", at_once)
@@ -269,6 +270,7 @@ def test_the_cost_function():
     assert segments.investment.tolist() == pytest.approx((per_m * segments.length_m).tolist())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "bore_mm", "per_m"),
     [

@@ -35,6 +35,7 @@ def scribble(seed):
     return streets, list(buildings), list(plants)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_any_scribble_gives_a_sound_layout(seed):
     area = shapely.Point(80, 90).buffer(22)

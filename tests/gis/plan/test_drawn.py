@@ -6,6 +6,7 @@ from shapely import box
 from tests.gis.plan.plan_sites import draw, found, lengths, line, plan, planned_town, redrawn
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("regular", [True, False])
 @pytest.mark.parametrize("saved", [{}, {"with_nodes": False}, {"crs": 4326, "decimals": 7}])
 def test_an_exported_network_comes_back_as_it_was(regular, saved):

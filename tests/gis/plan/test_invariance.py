@@ -29,6 +29,7 @@ def moved(shapes, crs):
     return list(gpd.GeoSeries(shapes, crs=25832).to_crs(crs))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("seed", "crs", "regular"),
     [(0, 25832, True), (1, 4326, True), (2, 3857, True), (3, 25833, False), (4, 4326, False)],
