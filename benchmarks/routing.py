@@ -130,12 +130,15 @@ def real_sites():
 
 def bounds():
     print("site        gap  search s  bound s  more bounding  more search saves  without steps")
-    efforts = [each._replace(parts=4, tilts=41, work=4.5e7) for each in relaxation._EFFORTS]
+    efforts = [
+        each._replace(most_rounds=5 * each.most_rounds, work=5 * each.work)
+        for each in relaxation._EFFORTS
+    ]
     for name, problem in real_problems():
         (found, searched), start = timed(problem), time.process_time()
         proven = routing_gap(problem, found)
         seconds = time.process_time() - start
-        with mock.patch.multiple(relaxation, _EFFORTS=efforts, _ROUNDS_PER_CHAIN=8):
+        with mock.patch.multiple(relaxation, _EFFORTS=efforts, _ROUNDS_PER_CHAIN=12.5):
             closer = routing_gap(problem, found)
         more = ("_WORK", "_WORK_PER_NODE", "_ROUNDS_PER_RING", "_PATIENCE")
         with mock.patch.multiple(search, **{key: 8 * getattr(search, key) for key in more}):

@@ -7,55 +7,14 @@ cheapest ways. This is the Lagrangian dual of a flow with one commodity for each
 
 import numpy as np
 from scipy.optimize import isotonic_regression
-from scipy.sparse import csgraph, csr_array
 
 from pp_dhsizing.core.arrays import Floats, Ints
 from pp_dhsizing.routing.chains import running_sums
-from pp_dhsizing.routing.groups import Groups
 from pp_dhsizing.routing.through_costs import ThroughCosts
 
-_NO_TOLL = 1e-30  # SciPy may take a zero for no edge.
-_NO_WAY = 1e30  # Finite, so that no load pays nothing there.
 _LEAST_CHANCE = 1e-3
 _TOLL_BITS = 24
 _TINY = 1e-9
-
-
-class Ways:
-    """The cheapest ways from the `sources` in the graph of the groups."""
-
-    def __init__(self, groups: Groups, sources: Ints) -> None:
-        self._groups, copies = groups, len(groups.junction)
-        self._roots = np.flatnonzero(np.isin(groups.junction, sources))
-        self._order = np.argsort(groups.tail, kind="stable")
-        first = groups.tail[self._order].searchsorted(np.arange(copies + 1)).astype(np.int32)
-        heads = groups.head[self._order].astype(np.int32)
-        self._matrix = csr_array((np.ones(len(heads)), heads, first), shape=(copies, copies))
-
-    def search(self, toll: Floats) -> Floats:
-        """Return what a kW pays on its way to each copy of a junction."""
-        self._toll = toll + _NO_TOLL
-        self._matrix.data = self._toll[self._order]
-        self._paid, self._before, _ = csgraph.dijkstra(
-            self._matrix, indices=self._roots, min_only=True, return_predecessors=True
-        )
-        return np.asarray(np.minimum(self._paid, _NO_WAY))
-
-    def flows(self, load_kw: Floats) -> Floats:
-        """Return the flow on each link, if these loads at the copies take the ways last found."""
-        total, above = load_kw.copy(), self._before.astype(np.int64)
-        nodes = np.flatnonzero(above >= 0)
-        while len(nodes):  # Each pass doubles the reach.
-            upper = above[nodes]
-            total += np.bincount(upper, total[nodes], len(total))
-            above[nodes] = upper = above[upper]
-            nodes = nodes[upper >= 0]
-        tail, head = self._groups.tail, self._groups.head
-        taken = np.flatnonzero(self._before[head] == tail)
-        taken = taken[self._paid[tail[taken]] + self._toll[taken] <= self._paid[head[taken]]]
-        flow_kw = np.zeros(len(tail))
-        flow_kw[taken] = total[head[taken]]
-        return flow_kw
 
 
 class Tolls:
@@ -114,11 +73,11 @@ class Tolls:
         left = np.minimum.reduceat(cost - running_sums(toll * load_kw, self.first), self.first)
         return np.asarray(np.minimum(left, self._costs.at_zero))
 
-    def lean(self, use: Floats) -> None:
-        """Tilt the costs towards the loads that pass, if each link has this share of its own."""
+    def lean(self, use: Floats, step: float) -> None:
+        """Tilt the costs by about `step` towards the loads that pass: `use` of each link's."""
         use = use[self._order]
         chance = use - np.r_[use[1:], 0.0]
         last = self.first + self._sizes - 1
         chance[last] = use[last]
         at = np.flatnonzero(np.abs(chance) > _LEAST_CHANCE)
-        self._costs.lean(self._chain[at], self._summed_kw[at], chance[at])
+        self._costs.lean(self._chain[at], self._summed_kw[at], chance[at], step)

@@ -13,7 +13,7 @@ from scipy import sparse
 from pp_dhsizing.core.arrays import Floats, Ints, sum_by
 from pp_dhsizing.routing.chains import Chains
 
-_GROWTH = 3  # A group has up to so many times the junctions of one on the level below.
+_GROWTH = 2  # A group has up to so many times the junctions of one on the level below.
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,8 @@ _LEAST_BULGE, _NEAR = 2e-4, 0.1
 _STEPS_AT_ONCE = 4000
 # By so much, the tilts before, at and after the load on the route usually end up changed.
 _FAVOUR = (-0.07, 0.1, 0.04)
+# So much of a line's mean squared gain is that of earlier rounds; a lesser gain moves it less.
+_GAIN_MEMORY, _LEAST_GAIN = 0.8, 0.003
 _TINY = 1e-12
 
 
@@ -71,6 +73,7 @@ class ThroughCosts:
         chord = rise / np.diff(np.r_[ends_kw[1:], 2 * most_kw])
         chord[:, 1:] = np.sqrt(np.abs(chord[:, 1:] * rise[:, :-1]) / np.diff(ends_kw[1:]))
         self.tilt: Floats = np.clip(1 - chord * ends_kw[1:] / self._level, 0, 1)
+        self._squared_gain: Floats | None = None
 
     def favour(self, chains: Ints, load_kw: Floats) -> None:
         """Tilt the lines of some chains such that the curve is high at each one's `load_kw`."""
@@ -86,36 +89,44 @@ class ThroughCosts:
         place, lines = self.tilt * (tilts - 1), np.arange(self.tilt.size).reshape(self.tilt.shape)
         low = np.minimum(place.astype(int), tilts - 2)
         steep, flat = (self._slopes.take((low + up) * lines.size + lines) for up in (0, 1))
-        # (ranges, chains), which is the quicker way round.
-        slope = np.ascontiguousarray((steep + (flat - steep) * (place - low)).T)
-        start = np.ascontiguousarray((self.tilt * (self._level - _TINY)).T)
+        slope, start = steep + (flat - steep) * (place - low), self.tilt * (self._level - _TINY)
         self._touches_kw = self._level / np.maximum((steep - flat) * (tilts - 1), _TINY)
 
-        # The curve can bend only where a line meets the first that is flatter.
+        # (ranges, chains), which is the quicker way round, with the steepest line first.
+        order = np.ascontiguousarray((np.argsort(-slope, kind="stable") + lines[:, :1]).T)
+        start, slope = start.take(order), slope.take(order)
+        # A line is the least, if at all, until it meets the first that is flatter.
         bends_kw = np.full((len(slope) + 1, len(wanted)), self._most_kw)
-        bends_kw[-1] = 0.0
-        for other_start, other_slope in zip(start, slope, strict=True):
-            meets_kw = (other_start - start) / np.maximum(slope - other_slope, _TINY**2)
-            np.minimum(bends_kw[:-1], meets_kw, out=bends_kw[:-1], where=slope > other_slope)
-        bends_kw = np.sort(np.maximum(bends_kw, 0.0), axis=0)
-        cost = np.full(bends_kw.shape, np.inf)
-        for each_start, each_slope in zip(start, slope, strict=True):
-            np.minimum(cost, each_start + each_slope * bends_kw, out=cost)
-        self._start, self._slope, self.at_zero = start, slope, cost[0]
+        bends_kw[0] = 0.0
+        for i in range(1, len(slope)):
+            meets_kw = (start[i] - start[:i]) / np.maximum(slope[:i] - slope[i], _TINY**2)
+            np.minimum(bends_kw[1 : i + 1], meets_kw, out=bends_kw[1 : i + 1])
+        cost = np.empty_like(bends_kw)
+        self.at_zero = cost[0] = start.min(axis=0)
+        for i in range(len(slope)):
+            is_least = bends_kw[i + 1] > bends_kw[i]
+            cost[i + 1] = np.where(is_least, start[i] + slope[i] * bends_kw[i + 1], cost[i])
+            bends_kw[i + 1] = np.maximum(bends_kw[i], bends_kw[i + 1])
         # All chains on one axis, so that one interpolation prices them all.
         self._axis_kw = (bends_kw + 2 * self._most_kw * np.arange(len(wanted))).T.ravel()
-        self._cost = cost.T.ravel()
+        self._cost, self._line = cost.T.ravel(), np.r_[order[:1], order].T.ravel()
 
     def at(self, chain: Ints, load_kw: Floats) -> Floats:
         """Return the curves of some chains at loads up to the most that can pass."""
         return np.asarray(np.interp(load_kw + 2 * self._most_kw * chain, self._axis_kw, self._cost))
 
-    def lean(self, chain: Ints, load_kw: Floats, weight: Floats) -> None:
-        """Tilt the lines towards a higher weighted sum of the curves at these loads."""
-        cost = self._start[:, chain] + self._slope[:, chain] * load_kw
-        line = chain * len(cost) + cost.argmin(axis=0)
+    def lean(self, chain: Ints, load_kw: Floats, weight: Floats, step: float) -> None:
+        """Tilt the lines by about `step` towards a higher weighted sum of the curves at the loads.
+
+        Each line's gain counts against its recent ones, so a line that few loads meet moves too.
+        """
+        at_kw = np.minimum(load_kw, self._most_kw) + 2 * self._most_kw * chain
+        line = self._line[self._axis_kw.searchsorted(at_kw)]
         gain = weight * np.maximum(1 - load_kw / self._touches_kw.take(line), -1)
-        self.tilt = self.tilt + sum_by(line, gain, self.tilt.size).reshape(self.tilt.shape)
+        gain = sum_by(line, gain, self.tilt.size).reshape(self.tilt.shape)
+        before = gain**2 if self._squared_gain is None else self._squared_gain
+        self._squared_gain = _GAIN_MEMORY * before + (1 - _GAIN_MEMORY) * gain**2
+        self.tilt = self.tilt + step * gain / np.sqrt(self._squared_gain + _LEAST_GAIN**2)
 
 
 def _ranges(curves: PriceCurves, metres: Floats, most_kw: float) -> Floats:
