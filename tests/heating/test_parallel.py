@@ -135,6 +135,30 @@ def test_a_house_that_is_added_to_the_layers_leaves_the_pairs_apart(sized, small
         layers = {name: getattr(again, name) for name in layers}
 
 
+@pytest.mark.parametrize("edit", ["no length", "bent", "split"])
+def test_edited_pairs_stay_and_stay_apart(sized, edit):
+    design = sized[1]
+    segments = design.segments.copy()
+    longest = segments.query("parallel_pairs > 1").sort_values("length_m").geometry.iloc[-1]
+    on_it = segments.geom_equals(longest)
+    start, *rest = longest.coords
+    middle = np.add(start, rest[0]) / 2
+    if edit == "no length":
+        segments.loc[on_it.idxmax(), "length_m"] = np.nan
+    elif edit == "bent":
+        segments.loc[on_it, "geometry"] = shapely.LineString([start, middle + 4, *rest])
+    else:
+        segments.loc[on_it, "geometry"] = shapely.LineString([start, middle])
+        second = segments[on_it].assign(geometry=shapely.LineString([middle, *rest]))
+        segments = pd.concat([segments, second.set_crs(segments.crs)], ignore_index=True)
+    net = read_again(design, segments=segments)
+    assert len(net.pipe) == len(net.junction) - 2 == 2 * len(segments)
+    assert net.pipe.length_km.sum() * 500 == pytest.approx(segments.length.sum(), rel=1e-3)
+    again = dhs.size_network(net)
+    assert len(again.segments) == len(segments)
+    assert "were edited" not in " ".join(again.findings.message)
+
+
 def test_they_go_with_the_buildings_that_needed_them(sized, small):
     design = sized[1]
     # Those that the first pair from the plant feeds, so that it is left out itself.

@@ -33,7 +33,7 @@ from pp_dhsizing.gis.read_back.consumers import exported_buildings, is_exported,
 from pp_dhsizing.gis.read_back.dead_ends import without_dead_ends
 from pp_dhsizing.gis.read_back.files import Network
 from pp_dhsizing.gis.read_back.lines import loose_ends, network_lines
-from pp_dhsizing.gis.read_back.parallel import with_pairs_apart
+from pp_dhsizing.gis.read_back.parallel import with_pairs_apart, with_pairs_measured
 from pp_dhsizing.gis.read_back.settings import changed, for_lines
 from pp_dhsizing.gis.site import Site
 from pp_dhsizing.gis.write.record import FOOTPRINTS, Record
@@ -94,6 +94,7 @@ def read_drawn(
     usable = usable_lines(pipes)
     reference = Reference.of(pipes, pipes.shapes[usable])
     lines = network_lines(pipes, reference.frame, line_study, usable=usable, record=record)
+    lines = with_pairs_measured(lines, pipes, reference.frame)
     new_ends = loose_ends(lines)
 
     if is_exported(houses):

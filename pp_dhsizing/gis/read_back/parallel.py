@@ -2,11 +2,32 @@
 
 from dataclasses import replace
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from pp_dhsizing.gis.frame import MetricFrame
 from pp_dhsizing.gis.layout import Layout
 from pp_dhsizing.gis.read.layer import Layer
+
+
+def with_pairs_measured(
+    lines: gpd.GeoDataFrame, pipes: Layer, frame: MetricFrame
+) -> gpd.GeoDataFrame:
+    """Return the lines with the drawn length stated for each edited one of several pairs.
+
+    Of lines that lie on each other, the layout keeps all only where their lengths are right. Any
+    others it takes for a line that was drawn twice.
+    """
+    if "parallel_to" not in pipes.features:
+        return lines
+    beside = _numbers(pipes, ["parallel_to"]).parallel_to.reindex(lines["row"]).to_numpy()
+    is_pair = ~np.isnan(beside) | lines["segment"].isin(beside)
+    edited = is_pair & lines["segment"].notna() & ~lines["unchanged"]
+    lines = lines.copy()
+    lines.loc[edited, "length_m"] = frame.length_m(lines.geometry[edited])
+    lines.loc[edited, ["low_m", "high_m"]] = np.nan
+    return lines
 
 
 def with_pairs_apart(layout: Layout, rows: pd.Series, pipes: Layer, houses: Layer) -> Layout:
@@ -31,7 +52,9 @@ def with_pairs_apart(layout: Layout, rows: pd.Series, pipes: Layer, houses: Laye
         """Return the segment that is part of each numbered line and ends at its node; else NaN."""
         return ending.reindex(pd.MultiIndex.from_arrays([numbers, nodes])).set_axis(nodes.index)
 
-    feeder = named(stated.upstream, segments.from_node)
+    # The second part of a line that was cut goes on from the first.
+    feeder = named(stated.segment, segments.from_node)
+    feeder = feeder.fillna(named(stated.upstream, segments.from_node))
     served_by = _numbers(houses, ["segment"]).segment.reset_index(drop=True)
     fed_by = named(served_by.reindex(demands.index), demands.node)
     # Of equal pairs between the same junctions, only one is named as the feeder.
