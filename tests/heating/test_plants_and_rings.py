@@ -51,6 +51,13 @@ def test_a_ring_is_within_one_percent_of_exhaustive_search(tmp_path):
     assert 0.85 * min(costs) < bound <= min(costs) * (1 + 1e-4)
 
 
+def test_a_ring_that_lies_in_the_ground_has_no_gap():
+    net = heat_net(RING, {2: 1500, 3: 1600})
+    assert dhs.size_network(net).summary["optimality_gap"] > 0
+    net.pipe["sizing_status"] = "existing"
+    assert dhs.size_network(net).summary["optimality_gap"] == 0
+
+
 @pytest.mark.slow
 def test_a_ring_that_must_bear_an_outage():
     net = heat_net(RING, {2: 700, 3: 900})

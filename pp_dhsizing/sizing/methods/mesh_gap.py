@@ -27,6 +27,8 @@ def mesh_excess(system: PipeSystem, cases: Sequence[Hydraulics], choice: Ints) -
 def _zone_excess(
     system: PipeSystem, cases: Sequence[Hydraulics], choice: Ints, zone: int
 ) -> float | None:
+    if (system.options.permitted[system.segments.table.zone == zone].sum(axis=1) == 1).all():
+        return 0.0  # There are no other sizes, though the bound would let the flows shift.
     meeting = watersheds(cases[0])
     case = opened(system, cases[0], meeting)
     allowed = limits.allowed(system, limits.overload(system, cases, system.limits.max_pa_per_m))
