@@ -52,6 +52,9 @@ def plot_network(design: DesignTables, ax: Axes | None, by: str) -> Axes:
     if len(replaced := np.flatnonzero(work == quantities.REPLACED)):
         border = widths[size[replaced]] + 4 * weight
         draw(replaced, colors=palette.PINK, linewidths=border, zorder=1.5, gid="replaced")
+    if len(parallel := np.flatnonzero(design.segments.get("parallel_pairs", 1) > 1)):
+        border = widths[size[parallel]] + 6 * weight
+        draw(parallel, colors=palette.SKY, linewidths=border, zorder=1.4, gid="parallel")
     order = np.argsort(size, kind="stable")
     colours = np.array(theme.colours)[theme.entry[order]].tolist()
     dashes = [_DASHES if each == quantities.KEPT else "solid" for each in work[order]]
@@ -64,6 +67,8 @@ def plot_network(design: DesignTables, ax: Axes | None, by: str) -> Axes:
         for colour, width, label in zip(theme.colours, shown, theme.labels, strict=True)
     ]
     handles += _work_handles(work)
+    if len(parallel):
+        handles.append(Line2D([], [], color=palette.SKY, linewidth=7, label="Parallel pairs"))
     if len(critical):
         handles.append(Line2D([], [], color=palette.HALO, linewidth=7, label="Critical path"))
     handles += _markers(ax, design, plane, owner, weight)

@@ -10,6 +10,7 @@ import pandapipes as pp
 import pandas as pd
 import pytest
 import shapely
+from matplotlib.figure import Figure
 
 import pp_dhsizing as dhs
 from pp_dhsizing.design.viability import warnings_of
@@ -121,6 +122,7 @@ def test_parallel_pipes_that_were_locked_stay(sized):
     assert further(design).std_type.equals(further(sized[1]).std_type)
 
 
+@pytest.mark.slow
 def test_a_house_that_is_added_to_the_layers_leaves_the_pairs_apart(sized, small):
     design = sized[1]
     main = further(design).query("kind == 'main'").sort_values("length_m").geometry.iloc[-1]
@@ -171,6 +173,7 @@ def test_they_go_with_the_buildings_that_needed_them(sized, small):
     assert "parallel_to" not in fewer.segments and fewer.segments.geometry.to_wkb().is_unique
 
 
+@pytest.mark.slow
 def test_the_layers_read_back_as_they_were(sized, tmp_path):
     dhs.export(sized[1], tmp_path / "network.gpkg")
     net = dhs.read_network(tmp_path / "network.gpkg")
@@ -178,6 +181,7 @@ def test_the_layers_read_back_as_they_were(sized, tmp_path):
     assert_same(dhs.size_network(net), sized[1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("placeholder", [0, -1, np.inf])
 def test_a_placeholder_for_an_empty_cell_is_no_parallel_pipe(sized, small, placeholder):
     design = sized[1]
@@ -198,6 +202,7 @@ def test_a_sweep_compares_each_pair_with_itself(built):
     assert pairs.dn_0.isna().any() and pairs.dn_0.notna().any()
 
 
+@pytest.mark.slow
 def test_an_own_net_keeps_its_elements_and_its_valves(small):
     net = heat_net(loads_kw={1: 700, 3: 1500, 4: 1600, 5: 1200})
     pp.create_valve(net, out(1), 16, "pi", 100, loss_coefficient=1)
@@ -210,6 +215,7 @@ def test_an_own_net_keeps_its_elements_and_its_valves(small):
     assert_same(dhs.size_network(net), design)
 
 
+@pytest.mark.slow
 def test_one_consumer_beyond_the_largest_pipe_stays_one(small, tmp_path):
     streets, houses, plant = town(blocks=1, houses=3, load_kw=(20, 50))
     houses.loc[2, "peak_kw"] = 5000
@@ -232,6 +238,13 @@ def test_equal_pairs_are_laid_together_when_they_are_first_needed(works):
     laid_m = [each["trench_length_m"] for each in phases]
     assert laid_m == pytest.approx([3 * 210 + 2 * 15, 3 * 120], rel=1e-3)
     assert {*works.segments.limited_by[works.segments.parallel_pairs == 3]} == {"parallel"}
+
+
+def test_the_plot_marks_the_lines_with_several_pairs(works):
+    ax = works.plot(Figure().add_subplot())
+    [border] = [each for each in ax.collections if each.get_gid() == "parallel"]
+    marked = shapely.union_all([shapely.LineString(each) for each in border.get_segments()])
+    assert marked.length == pytest.approx(10 + 300 + 20, rel=1e-3)
 
 
 def test_equal_pairs_get_the_valves_of_one_main(works):
@@ -332,6 +345,7 @@ def test_a_pipe_to_be_replaced_gets_a_new_one_beside_it(small):
     assert further(design).status.tolist() == ["new"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("loads_kw", "settings", "words"),
     [

@@ -36,6 +36,7 @@ def test_the_first_sizes_of_a_built_net_do_not_make_a_replacement_free(design):
     assert (design.segments.investment > 0).tolist() == [True, True, False, True]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", [".gpkg", ".geojson", ".shp"])
 def test_a_replacement_comes_back_with_its_cost(design, tmp_path, suffix):
     dhs.export(design, tmp_path / f"network{suffix}")
@@ -50,6 +51,7 @@ def test_a_replacement_comes_back_with_its_cost(design, tmp_path, suffix):
         assert again.summary["annual_cost"] == pytest.approx(design.summary["annual_cost"], 1e-7)
 
 
+@pytest.mark.slow
 def test_the_status_decides_what_a_replacement_costs(design):
     locked = edited(design, status="locked")
     assert locked.segments.investment[0] * 1.15 == pytest.approx(design.segments.investment[0])
