@@ -104,6 +104,7 @@ def solved_by_highs(kind, seed):
     return problem, exact(problem), route(problem, rough=True)
 
 
+@pytest.mark.slow
 def test_no_forest_is_cheaper_than_the_bound(method):
     shares = []
     for seed in range(30):

@@ -80,11 +80,13 @@ def pipe_to_a(tmp_path, town, **columns):
     return {"routing.existing_file": str(file)}
 
 
+@pytest.mark.slow
 def test_quarters_share_a_main_where_their_peaks_do_not_coincide():
     town = triangle(280, [29] * 40, [29] * 40)
     assert check(town, {"demand.simultaneity": "winter"})[0] == "to B"
 
 
+@pytest.mark.slow
 def test_no_main_is_planned_in_a_family_that_the_lines_beyond_it_could_not_follow(tmp_path):
     first = catalogue(
         tmp_path / "first.csv", [(25, 28, 40), (50, 54, 60), (80, 82, 500), (200, 210, 900)]
@@ -94,12 +96,14 @@ def test_no_main_is_planned_in_a_family_that_the_lines_beyond_it_could_not_follo
     assert check(town, {"pipes.catalogues": [first, later]})[0] == "between"
 
 
+@pytest.mark.slow
 def test_loads_beyond_the_largest_pipe_pay_for_a_second_trench(tmp_path):
     small = catalogue(tmp_path / "small.csv", [(25, 28, 40), (50, 54, 80)])
     settings = {"pipes.catalogues": [small], "limits.max_pa_per_m": 250}
     assert check(triangle(150, [250], [250]), settings)[0] == "between"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("status", ["existing", "locked", "replaceable"])
 def test_a_new_main_goes_round_a_pipe_that_is_too_small(tmp_path, status):
     town = triangle(200, [100], [1500])

@@ -167,6 +167,7 @@ def tangle(seed):
     )
 
 
+@pytest.mark.slow
 def test_any_tangle_gets_a_valid_route():
     for seed in range(60):
         solved(tangle(seed))

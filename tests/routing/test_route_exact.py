@@ -15,6 +15,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", CASES)
 def test_within_half_a_percent_of_a_milp(kind):
     junctions, buildings, seeds = CASES[kind]
