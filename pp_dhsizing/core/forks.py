@@ -5,6 +5,7 @@ of its own, as QGIS and Jupyter have, and macOS and Windows have none to rely on
 is done in turn, with the same results.
 """
 
+import ctypes
 import logging
 import os
 import pickle
@@ -24,6 +25,7 @@ from pp_dhsizing.core.threads import usable_cores
 _Result = TypeVar("_Result")
 _allowed: ContextVar[bool] = ContextVar("forks", default=False)
 _STOPS = signal.SIGINT, signal.SIGTERM
+_PR_SET_PDEATHSIG = 1  # From linux/prctl.h.
 
 
 @contextmanager
@@ -97,7 +99,7 @@ def _is_alone() -> bool:
 
 def _fork(job: Callable[[], object]) -> tuple[int, int] | None:
     """Return the process that does the job and the pipe for its result; None if none starts."""
-    reading, writing = os.pipe()
+    parent, (reading, writing) = os.getpid(), os.pipe()
     try:
         # Python warns of the threads of the BLAS, which prepares them for a fork.
         with hidden_warnings():
@@ -106,7 +108,7 @@ def _fork(job: Callable[[], object]) -> tuple[int, int] | None:
         child = -1
     if child == 0:
         os.close(reading)
-        _serve(job, writing)
+        _serve(job, writing, parent)
     os.close(writing)
     if child < 0:
         os.close(reading)
@@ -114,9 +116,13 @@ def _fork(job: Callable[[], object]) -> tuple[int, int] | None:
     return child, reading
 
 
-def _serve(job: Callable[[], object], writing: int) -> NoReturn:
+def _serve(job: Callable[[], object], writing: int, parent: int) -> NoReturn:
     """Send the job's result, and end without any of the clean-up that belongs to the parent."""
     try:
+        # A parent that is killed, or interrupted again while it clears up, cannot end this copy.
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
+        if os.getppid() != parent:
+            raise ProcessLookupError
         for each in _STOPS:
             signal.signal(each, signal.SIG_DFL)
         _allowed.set(False)

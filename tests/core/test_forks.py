@@ -2,6 +2,7 @@
 
 import os
 import signal
+import subprocess
 import sys
 import threading
 import time
@@ -67,6 +68,25 @@ def test_a_job_that_nobody_waits_for_ends_with_the_context():
     os.set_blocking(reading, False)
     assert os.read(reading, 1) == b""
     os.close(reading)
+
+
+def test_a_copy_ends_with_a_program_that_is_killed():
+    reading, writing = os.pipe()
+    program = f"""
+import os, signal, time
+from pp_dhsizing.core import forks
+forks.usable_cores = lambda: 2
+def job():
+    os.kill(os.getppid(), signal.SIGKILL)
+    time.sleep(20)
+    os.write({writing}, b"still at work")
+with forks.allowing_forks(), forks.meanwhile(job):
+    time.sleep(20)
+"""
+    ended = subprocess.run([sys.executable, "-c", program], pass_fds=[writing], check=False)
+    os.close(writing)
+    with os.fdopen(reading, "rb") as pipe:
+        assert (ended.returncode, pipe.read()) == (-signal.SIGKILL, b"")
 
 
 def test_ctrl_c_during_the_fork_stops_the_work_and_leaves_no_copy(monkeypatch):
