@@ -1,11 +1,12 @@
 """The settings that shaped a net when it was built, and that a later study cannot change."""
 
 import math
-from functools import reduce
+from functools import partial, reduce
 
 from pp_dhsizing.core.findings import Finding
 from pp_dhsizing.files.relative import file_name, without_folders
-from pp_dhsizing.network import parallel, record
+from pp_dhsizing.network import parallel, record, stations
+from pp_dhsizing.network.elements import PUMPS, table
 from pp_dhsizing.network.net import Net
 from pp_dhsizing.study import Study, paths
 from pp_dhsizing.study.migrations import RELEASED_DEFAULTS
@@ -49,15 +50,28 @@ def remember_route(net: Net, gap: float | None) -> None:
 def routing_gap(net: Net) -> float | None:
     """Return the gap of the net's route; None if none was proven, or the route has been edited."""
     route = record.read(net).get("route")
-    if route and all(map(math.isclose, route["extent"], _extent(net))):
+    if route and all(map(partial(math.isclose, abs_tol=1e-6), route["extent"], _extent(net))):
         return float(route["gap"])
     return None
 
 
 def _extent(net: Net) -> list[float]:
-    """Return the length of the route's pipes and the number of consumers that are in service."""
+    """Return the pipes' length, the number of consumers, and where these lie from the plants.
+
+    The last is the sum of their offsets in x and y, in km.
+    """
     length_km = net.pipe.length_km[net.pipe.in_service & ~parallel.is_further(net)].sum()
-    return [float(length_km), float(net.heat_consumer.in_service.sum())]
+    consumers = _junctions(net, "heat_consumer", "from_junction")
+    plants = [each for name in PUMPS for each in _junctions(net, name, "flow_junction")]
+    xy_km = table(net, "junction_geodata").reindex(columns=["x", "y"]).astype(float) / 1e3
+    offset_km = (xy_km.reindex(consumers) - xy_km.reindex(plants).mean()).sum()
+    return [float(each) for each in (length_km, len(consumers), *offset_km)]
+
+
+def _junctions(net: Net, name: str, end: str) -> list[int]:
+    """Return one end of the components in service, without those of exchanger stations."""
+    rows = table(net, name).reindex(columns=[end, "in_service", stations.KIND])
+    return list(rows[end][rows.in_service.astype(bool) & rows[stations.KIND].isna()])
 
 
 def without_effect(net: Net, study: Study) -> list[Finding]:

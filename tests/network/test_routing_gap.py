@@ -7,7 +7,7 @@ import pytest
 
 import pp_dhsizing as dhs
 from pp_dhsizing.cli.summary import summary_text
-from pp_dhsizing.network import as_built
+from pp_dhsizing.network import as_built, stations
 from pp_dhsizing.report import headline
 from tests.towns import town
 
@@ -27,6 +27,15 @@ def test_the_gap_is_stated_and_survives_saving(design):
     assert dhs.size_network(loaded).summary["routing_gap"] == pytest.approx(gap)
 
 
+def test_an_exchanger_station_is_no_edit_of_the_route(design):
+    net = copy.deepcopy(design.net)
+    supply, back = net.pipe.index[net.pipe.segment == 3]
+    start = net.pipe.from_junction[supply], net.pipe.to_junction[back]
+    station = stations.Station("exchanger", 3, (supply, back), start, 1, 2, (0, 0), 5, 350, 1e5, 3)
+    stations.put_in(net, [station])
+    assert as_built.routing_gap(net) == design.summary["routing_gap"]
+
+
 def test_the_gap_is_rounded_up():
     assert [headline.gap_percent(gap) for gap in (0, 0.0101, 0.186)] == ["0.1", "1.1", "18.6"]
 
@@ -37,6 +46,20 @@ def test_the_gap_is_rounded_up():
 def test_an_edited_route_has_no_gap(design, table, column, value):
     net = copy.deepcopy(design.net)
     net[table].loc[net[table].index[0], column] = value
+    assert as_built.routing_gap(net) is None
+
+
+@pytest.mark.parametrize(
+    ("table", "ends"),
+    [
+        ("circ_pump_pressure", ["flow_junction", "return_junction"]),
+        ("heat_consumer", ["from_junction", "to_junction"]),
+    ],
+)
+def test_a_route_has_no_gap_once_a_plant_or_a_consumer_has_moved(design, table, ends):
+    net = copy.deepcopy(design.net)
+    elsewhere = net.heat_consumer[["from_junction", "to_junction"]].to_numpy()[-1]
+    net[table].loc[net[table].index[0], ends] = elsewhere
     assert as_built.routing_gap(net) is None
 
 
