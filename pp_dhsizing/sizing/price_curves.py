@@ -113,7 +113,8 @@ def sized_prices(
         [state == "new", state == "replaceable"],
         [main, np.where(over, replaced, np.minimum(kept, replaced))],
         # Sizing lets the limit by size give way only as a last resort, and so does the route.
-        kept + over * replaced,
+        # The price keeps rising, or a pipe that is over it anyway would attract yet more load.
+        kept + over * replaced * np.maximum(mdot / usual, 1).T[:, None],
     )
     fixed = np.isin(status, ["existing", "locked"])
     return RoutePrices(

@@ -14,7 +14,7 @@ from pp_dhsizing.gis.plan.repair.noding import without_splits
 from pp_dhsizing.gis.plan.service_lines.alternatives import reconnect
 from pp_dhsizing.gis.plan.service_lines.crossings import join_crossings
 from pp_dhsizing.gis.plan.service_lines.job import Connection, Job
-from pp_dhsizing.gis.plan.service_lines.network import trench_kinds
+from pp_dhsizing.gis.plan.service_lines.network import TrenchTree, price_rows, trench_kinds
 from pp_dhsizing.gis.plan.service_lines.passages import report_passages
 from pp_dhsizing.gis.plan.service_lines.sharing import share_lines
 from pp_dhsizing.gis.plan.service_lines.tees import merge_tees
@@ -51,6 +51,40 @@ def find_trenches(
     margin
         What a kWh earns; None if all buildings are to be connected.
     """
+    best = _best(nearest, capacity_kw, job, prices, margin)
+    if _overfills_unseen(best.network, job, prices):
+        # No coincident load exceeds the sum of the peaks, so that hides no overload.
+        safe = _best(nearest, capacity_kw, job, replace(prices, simultaneity=None), margin)
+        if not safe.route.penalty and safe.missing_kw <= best.missing_kw:
+            return safe.network, lambda: None
+    if job.routing.secures_supply:  # The bound knows nothing of the rings that follow.
+        return best.network, lambda: None
+    return best.network, partial(routing_gap, best.problem, best.route)
+
+
+def _overfills_unseen(network: Connection, job: Job, prices: RoutePrices) -> bool:
+    """Return whether a given pipe has room at the simultaneity of routing, but not of sizing.
+
+    Sizing takes no load to be less than that of one branch, such as one large building.
+    """
+    if prices.simultaneity is None or prices.most_kw is None or np.isinf(prices.most_kw).all():
+        return False
+    if not len(network.graph.ends):
+        return False
+    tree, curves = TrenchTree(network), PriceCurves(prices)
+    peak_kw = job.site.demands["peak_kw"].to_numpy(float)
+    sum_kw, consumers = (
+        tree.forest.subtree_sum(tree.at_vertices(each)) for each in (peak_kw, (peak_kw > 0) * 1.0)
+    )
+    load_kw = curves.coincident_kw(sum_kw, consumers.round().astype(int))
+    most_kw = np.append(curves.most_kw[price_rows(curves, tree.graph.tags)], np.inf)[tree.piece]
+    return bool(((load_kw <= most_kw) & (tree.forest.subtree_max(load_kw) > most_kw)).any())
+
+
+def _best(
+    nearest: Connection, capacity_kw: Floats, job: Job, prices: RoutePrices, margin: float | None
+) -> _Routed:
+    """Return the best network that routing and reconnecting find in turn."""
     routing, curves = job.routing, PriceCurves(prices)
 
     def routed(offered: Connection, *, rough: bool = False) -> _Routed:
@@ -67,10 +101,7 @@ def find_trenches(
     # Which buildings are served, and by which plant, can go either way with other connections.
     if offered is not nearest and (margin is not None or found[0].missing_kw):
         found.append(routed(nearest))
-    best = min(found, key=lambda each: (each.missing_kw, each.cost))
-    if routing.secures_supply:  # The bound knows nothing of the rings that follow.
-        return best.network, lambda: None
-    return best.network, partial(routing_gap, best.problem, best.route)
+    return min(found, key=lambda each: (each.missing_kw, each.cost))
 
 
 def fit_service_lines(network: Connection, job: Job, prices: RoutePrices) -> Connection:
