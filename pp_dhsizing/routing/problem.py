@@ -30,6 +30,8 @@ class RoutePrices:
     by_kind_per_m, most_kw
         (kinds, classes, g) the prices from `SERVICE_LINE` on, and (kinds,) the load beyond which
         no design is feasible. Without them, every trench is priced as a main.
+    unlimited_per_m
+        `by_kind_per_m` if given pipes could take up to `most_kw` at no surcharge; None if they do.
     simultaneity
         The factor on the summed peaks of 0, 1, 2, ... consumers. It never rises, and the last
         holds for any more. The prices are those of the coincident load.
@@ -44,6 +46,7 @@ class RoutePrices:
     by_kind_per_m: Floats | None = None
     most_kw: Floats | None = None
     simultaneity: Floats | None = None
+    unlimited_per_m: Floats | None = None
 
 
 @dataclass(frozen=True)

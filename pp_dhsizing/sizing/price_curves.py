@@ -109,20 +109,26 @@ def sized_prices(
     replaced = study.pipes.replacement_factor - 1
     replaced = main + replaced * (main - offered.loss.mean(axis=1, keepdims=True)).clip(0)
     state = status[:, None, None]
-    as_given = np.select(
-        [state == "new", state == "replaceable"],
-        [main, np.where(over, replaced, np.minimum(kept, replaced))],
-        # Sizing lets the limit by size give way only as a last resort, and so does the route.
-        # The price keeps rising, or a pipe that is over it anyway would attract yet more load.
-        kept + over * replaced * np.maximum(mdot / usual, 1).T[:, None],
-    )
     fixed = np.isin(status, ["existing", "locked"])
+
+    def by_kind(surcharge: Floats | float) -> Floats:
+        as_given = np.select(
+            [state == "new", state == "replaceable"],
+            [main, np.where(over, replaced, np.minimum(kept, replaced))],
+            kept + surcharge,
+        )
+        return _rising(np.concatenate([service[None], as_given]))
+
+    # Sizing lets the limit by size give way only as a last resort, and so does the route.
+    # The price keeps rising, or a pipe that is over it anyway would attract yet more load.
+    surcharge = over * replaced * np.maximum(mdot / usual, 1).T[:, None]
     return RoutePrices(
         classes=tuple(study.road_classes),
         load_kw=flow * per_flow_kw,
         new_per_m=main,
         existing_per_m=np.tile(offered.loss.mean(axis=1, keepdims=True), len(flow)),
-        by_kind_per_m=_rising(np.concatenate([service[None], as_given])),
+        by_kind_per_m=by_kind(surcharge),
+        unlimited_per_m=by_kind(0.0) if (usual < utmost)[fixed].any() else None,
         most_kw=np.r_[np.inf, np.where(fixed, utmost * _SURE_SHARE / grown * per_flow_kw, np.inf)],
     )
 

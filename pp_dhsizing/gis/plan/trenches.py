@@ -25,12 +25,15 @@ from pp_dhsizing.routing.solve import route
 
 # Routing and reconnecting alternate up to so often, but once only in a city.
 _MAX_ROUNDS, _CITY_BUILDINGS = 3, 5000
+# Two searches may differ by this share of the cost and of the trench, with no further cause.
+_SEARCH_NOISE = 0.01
 
 
 class _Routed(NamedTuple):
     """A routed network, the load that it should serve and does not, and its cost less revenue."""
 
     network: Connection
+    offered: Connection
     missing_kw: float
     cost: float
     problem: RoutingProblem
@@ -57,9 +60,31 @@ def find_trenches(
         safe = _best(nearest, capacity_kw, job, replace(prices, simultaneity=None), margin)
         if not safe.route.penalty and safe.missing_kw <= best.missing_kw:
             return safe.network, lambda: None
+    if margin is None:
+        _report_detour(best, capacity_kw, job, prices)
     if job.routing.secures_supply:  # The bound knows nothing of the rings that follow.
         return best.network, lambda: None
     return best.network, partial(routing_gap, best.problem, best.route)
+
+
+def _report_detour(best: _Routed, capacity_kw: Floats, job: Job, prices: RoutePrices) -> None:
+    """Add a finding if trench is dug only to keep given pipes within a limit that may give way."""
+    if prices.unlimited_per_m is None:
+        return
+    unlimited = replace(prices, by_kind_per_m=prices.unlimited_per_m)
+    direct = _route(best.offered, capacity_kw, job, unlimited, None, rough=False)
+    if direct.missing_kw > best.missing_kw or direct.cost > best.cost * (1 - _SEARCH_NOISE):
+        return
+    own, other = best.network.graph, direct.network.graph
+    extra_m = own.length.sum() - other.length.sum()
+    if extra_m > _SEARCH_NOISE * own.length[~own.tags["existing"]].sum():
+        is_extra = ~np.isin(sort_key(own.middle), sort_key(other.middle))
+        message = (
+            f"The route takes {extra_m:,.0f} m more trench to keep existing pipes within "
+            "limits.velocity_by_dn. They could carry the load within limits.max_velocity_m_per_s. "
+            "If they may, raise the limit for their size, and compare the costs."
+        )
+        job.notes.add("detour_for_velocity", own.middle[(own.length * is_extra).argmax()], message)
 
 
 def _overfills_unseen(network: Connection, job: Job, prices: RoutePrices) -> bool:
@@ -175,8 +200,8 @@ def _route(
         streets=graph,
     )
     if margin is None:
-        return _Routed(
-            network, demands["peak_kw"][(at >= 0) & ~served].sum(), found.cost, problem, found
-        )
-    earned = margin * demands["annual_kwh"][served].sum() + besides[served].sum()
-    return _Routed(network, 0.0, found.cost - earned, problem, found)
+        missing_kw, cost = demands["peak_kw"][(at >= 0) & ~served].sum(), found.cost
+    else:
+        earned = margin * demands["annual_kwh"][served].sum() + besides[served].sum()
+        missing_kw, cost = 0.0, found.cost - earned
+    return _Routed(network, connection, missing_kw, cost, problem, found)
