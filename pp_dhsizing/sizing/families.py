@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_dhsizing.core.arrays import Bools, Floats, Ints
+from pp_dhsizing.core.arrays import Bools, Floats, Ints, chosen
 from pp_dhsizing.core.forest import Forest
 
 
@@ -70,7 +70,7 @@ class Families:
     def against_rules(self, choice: Ints) -> Bools:
         """Return by segment whether it goes back to an earlier family, or changes off a branch."""
         step = self.number[choice] - self.number[choice[self.feeder]]
-        built = self._is_built(self.feeder)[np.arange(len(choice)), choice]
+        built = chosen(self._is_built(self.feeder), choice)
         return np.asarray((self.feeder >= 0) & built & ((step < 0) | (step > 0) & ~self.at_branch))
 
     def links(self, allowed: Bools, parent: Ints) -> Links:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_dhsizing.core.arrays import Bools, Floats, Ints
+from pp_dhsizing.core.arrays import Bools, Floats, Ints, chosen
 from pp_dhsizing.network.branching import Branching
 from pp_dhsizing.network.graph import Graph
 from pp_dhsizing.physics import friction
@@ -326,7 +326,5 @@ class Hydraulics:
     def highest_lifts(self, choice: Ints) -> Floats:
         """Return by zone the most lift that the limits and these products allow."""
         highest = np.r_[np.minimum(self.drive.max_lift, self.difference_caps(choice)), np.inf]
-        np.minimum.at(
-            highest, self.segment_zone, self.drive.lift_cap[np.arange(len(choice)), choice]
-        )
+        np.minimum.at(highest, self.segment_zone, chosen(self.drive.lift_cap, choice))
         return np.asarray(highest[:-1])

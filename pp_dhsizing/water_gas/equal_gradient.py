@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from pp_dhsizing.core.arrays import Floats, Ints
+from pp_dhsizing.core.arrays import Floats, Ints, chosen
 from pp_dhsizing.core.findings import some
 from pp_dhsizing.errors import InputError
 from pp_dhsizing.network.elements import column
@@ -111,7 +111,7 @@ def _rounded(model: WaterGasModel, bore_m: Floats) -> Ints:
         wide = usable & (stock_m >= np.minimum(bore_m, largest_m)[:, None])
         choice = smallest_tapered(model, wide)
         loads = [limits.chosen_overload(model, case, choice) for case in model.predict(choice)]
-        load, now_m = np.max(loads, axis=0), stock_m[np.arange(len(choice)), choice]
+        load, now_m = np.max(loads, axis=0), chosen(stock_m, choice)
         if (fast := (load > 1) & (now_m < largest_m)).any():
             bore_m = np.where(fast, np.maximum(now_m * np.sqrt(load), now_m + _WIDER_M), bore_m)
         elif (ratio := _loss_ratio(model, choice)) > 1 and (now_m < largest_m).any():

@@ -27,14 +27,13 @@ def as_texts(values: pd.Series) -> pd.Series:
     cells = values.tolist()
     # Texts repeat. Other values may be equal and yet read differently, as 1 and True do.
     of_text = {text: as_text(text) for text in {cell for cell in cells if type(cell) is str}}
-    texts = [
-        of_text[cell]
-        if type(cell) is str
-        else ""
-        if cell is None or cell is pd.NA
-        else as_text(cell)
-        for cell in cells
-    ]
+
+    def text_of(cell: object) -> str:
+        if type(cell) is str:
+            return of_text[cell]
+        return "" if cell is None or cell is pd.NA else as_text(cell)
+
+    texts = [text_of(cell) for cell in cells]
     return pd.Series(texts, values.index, dtype=object)
 
 

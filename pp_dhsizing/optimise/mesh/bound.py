@@ -14,7 +14,7 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import csgraph
 
-from pp_dhsizing.core.arrays import Bools, Floats, Ints, sum_by
+from pp_dhsizing.core.arrays import Bools, Floats, Ints, chosen, sum_by
 from pp_dhsizing.core.progress import checkpoint
 from pp_dhsizing.optimise.families import change_costs
 from pp_dhsizing.optimise.mesh.evaluate import CaseSolver, Evaluator
@@ -119,7 +119,7 @@ def _least_off_loops(problem: MeshProblem, cost: Floats, meshed: Bools) -> float
     )
     if (choice := cheapest_choice(tree)) is None:
         return math.inf
-    return float((cost[np.arange(len(cost)), choice] + change_costs(tree, choice)).sum())
+    return float((chosen(cost, choice) + change_costs(tree, choice)).sum())
 
 
 def _least_on_loops(solver: CaseSolver, cost: Floats, price: Floats) -> float:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pp_dhsizing.core.arrays import Bools, Floats, Ints
+from pp_dhsizing.core.arrays import Bools, Floats, Ints, chosen
 from pp_dhsizing.optimise.mesh.evaluate import Candidate, CaseSolver
 from pp_dhsizing.optimise.mesh.series import SizeSeries
 from pp_dhsizing.optimise.problems import TreeProblem
@@ -33,7 +33,7 @@ def size_off_loops(series: SizeSeries, candidate: Candidate) -> Candidate:
 
     # What a consumer asks now, less what the free segments above it take, does not change.
     taken = np.zeros((1, graph.edges))
-    taken[0, edges] = drop[np.arange(len(edges)), present] * graph.downwards[edges]
+    taken[0, edges] = chosen(drop, present) * graph.downwards[edges]
     asked = flows.needed[0] - graph.path_drop(taken)[0, case.high]
     need = np.full(len(edges) + 1, -math.inf)
     np.maximum.at(need, last[case.high], asked)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, sparse
 
-from pp_dhsizing.core.arrays import Floats, Ints
+from pp_dhsizing.core.arrays import Floats, Ints, chosen
 from pp_dhsizing.errors import InfeasibleError
 from pp_dhsizing.files.columns import quoted
 from pp_dhsizing.physics.friction import bore_area_m2
@@ -52,7 +52,7 @@ def least_cost_heads(
     size, lift_m = _solve(region, flows, loss_m, allowed, bores)
     amount, start, end, fall_m = _links(region, flows)
 
-    lost_m = loss_m[np.arange(len(flow)), size]
+    lost_m = chosen(loss_m, size)
     gain_m = np.where(amount > 0, fall_m + lift_m - np.r_[lost_m, np.zeros(len(sources))], np.inf)
     head_m = np.r_[np.full(len(region.nodes), np.inf), 0.0]
     for _ in range(len(head_m)):

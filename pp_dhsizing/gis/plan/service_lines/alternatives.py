@@ -142,8 +142,8 @@ def _crosses_off_ground(tree: TrenchTree) -> Bools:
 
 def _from_tree(graph: StreetGraph, tree: TrenchTree, curves: PriceCurves) -> tuple[Floats, Ints]:
     """Return the cost of the smallest trench from the mains to each vertex, and where it starts."""
-    rows = price_rows(curves, graph.tags)
-    cost = np.maximum(graph.length * curves.per_m(rows, np.zeros(1)), SAME_M)
+    per_m = curves.per_m(price_rows(curves, graph.tags), np.zeros(1))
+    cost = np.maximum(graph.length * per_m, SAME_M)
     matrix = sparse_matrix(len(graph.xy), graph.ends[:, 0], graph.ends[:, 1], cost)
     mains = np.flatnonzero(tree.reached & ~tree.on_service)
     to_tree, _, anchor = dijkstra(matrix, False, mains, return_predecessors=True, min_only=True)
